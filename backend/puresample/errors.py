@@ -1,0 +1,2 @@
+class PureSampleError(Exception):
+    """A fault that the user can mend. The message names the cause and the remedy."""

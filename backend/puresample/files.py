@@ -1,0 +1,42 @@
+"""Writing output files whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import PureSampleError
+
+_unfinished: set[Path] = set()
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path before minutes of work are spent on it."""
+    if path.is_dir():
+        raise PureSampleError(f"Cannot write {path}: it is a folder. Give a file name.")
+    if not path.parent.is_dir():
+        raise PureSampleError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    if not os.access(path.parent, os.W_OK):
+        raise PureSampleError(f"Cannot write {path}: the folder {path.parent} is read-only.")
+
+
+@contextmanager
+def atomic_output(path: Path) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
+    check_writable(path)
+    scratch = path.with_name(f".puresample-{os.getpid()}-{len(_unfinished)}{path.suffix}")
+    _unfinished.add(scratch)
+    try:
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        raise PureSampleError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        scratch.unlink(missing_ok=True)
+        _unfinished.discard(scratch)
+
+
+def remove_unfinished() -> None:
+    """Delete the scratch files in use, for a process that is about to end without unwinding."""
+    for scratch in list(_unfinished):
+        scratch.unlink(missing_ok=True)

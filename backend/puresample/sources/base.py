@@ -1,0 +1,50 @@
+"""What training knows of microgeometry.
+
+Directions are unit vectors in the tile's frame, Z up, and both `wi` and `wo` point away from the
+surface. Positions are in the tile's unit square: (0, 0) is its corner (x0, y0), and (1, 1) is
+(x1, y1).
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+
+import mitsuba as mi
+
+
+class Fate(IntEnum):
+    """How a walk ended."""
+
+    ESCAPED = 0
+    ABSORBED = 1
+    FELL_THROUGH = 2
+    BOUNCE_LIMIT = 3
+
+
+@dataclass
+class Walks:
+    """One entry a walk, as Dr.Jit arrays that need not be evaluated yet."""
+
+    wo: mi.Vector3f
+    """Exit direction. Finite everywhere, and above the horizon where the walk escaped."""
+    weight: mi.Color3f
+    """Unclamped throughput, whose mean is the albedo. Zero unless the walk escaped."""
+    uv: mi.Point2f
+    """Where the walk first met the surface, in [0, 1]². Its entry position if it met nothing."""
+    fate: mi.UInt32
+    steps: mi.UInt32
+    """Iterations of the walk's loop: a measure of its cost that does not depend on the machine."""
+
+
+class Source(ABC):
+    """Microgeometry that can be walked."""
+
+    @abstractmethod
+    def walk(self, wi: mi.Vector3f, position: mi.Point2f, seed: int) -> Walks:
+        """Trace one walk for each entry of `wi` and `position`, which have the same width.
+
+        Walks use independent random numbers, also where their inputs are equal. The same inputs
+        and seed give the same walks. A new seed or width compiles no new kernel.
+        """

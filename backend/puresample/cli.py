@@ -2,13 +2,14 @@
 
 import argparse
 import importlib
+import pkgutil
 from collections.abc import Sequence
 
+from . import commands
 from .errors import PureSampleError
 from .progress import JsonReporter, Reporter, TextReporter
+from .runtime.lifetime import end_with_parent, handle_termination
 from .version import __version__
-
-COMMANDS: list[str] = []
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -17,7 +18,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(dest="command", required=True)
-    for name in COMMANDS:
+    for _, name, _ in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f".commands.{name}", __package__)
         subparser = subparsers.add_parser(name, help=command.__doc__, description=command.__doc__)
         command.add_arguments(subparser)
@@ -30,6 +31,9 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     reporter: Reporter = JsonReporter() if args.subprocess else TextReporter()
+    handle_termination()
+    if args.subprocess:
+        end_with_parent()
     try:
         args.run(args, reporter)
     except PureSampleError as error:

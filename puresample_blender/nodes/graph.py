@@ -1,0 +1,78 @@
+"""Writing shader nodes as expressions, laid out in labelled rows that read left to right."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+
+# An output socket to link from, or a constant.
+Value = Any
+
+COLUMN_WIDTH = 200
+NODE_HEIGHT = 240
+ROW_GAP = 100
+
+
+class Graph:
+    """Adds nodes to a tree. A node stands one column right of its inputs in the same row."""
+
+    def __init__(self, tree: bpy.types.ShaderNodeTree) -> None:
+        self._tree = tree
+        self._top = 0
+        self._frame = None
+        self._columns: dict[str, int] = {}
+
+    @contextmanager
+    def row(self, label: str) -> Iterator[None]:
+        """Put the nodes that the block adds into one frame, below the earlier ones."""
+        frame = self._tree.nodes.new("NodeFrame")
+        frame.label = label
+        self._frame, self._columns = frame, {}
+        yield
+        self._top -= max(Counter(self._columns.values()).values()) * NODE_HEIGHT + ROW_GAP
+
+    def node(
+        self, kind: str, inputs: Mapping[Any, Value] | None = None, **properties: Any
+    ) -> bpy.types.Node:
+        node = self._tree.nodes.new(kind)
+        for name, value in properties.items():
+            setattr(node, name, value)
+        column = 0
+        for key, value in (inputs or {}).items():
+            if isinstance(value, bpy.types.NodeSocket):
+                self._tree.links.new(value, node.inputs[key])
+                column = max(column, self._columns.get(value.node.name, -1) + 1)
+            else:
+                node.inputs[key].default_value = value
+        above = list(self._columns.values()).count(column)
+        self._columns[node.name] = column
+        node.parent = self._frame
+        node.width = COLUMN_WIDTH - 40
+        node.location = (column * COLUMN_WIDTH, self._top - above * NODE_HEIGHT)
+        return node
+
+    def math(self, operation: str, *operands: Value, label: str = "") -> Value:
+        inputs = dict(enumerate(operands))
+        return self.node("ShaderNodeMath", inputs, operation=operation, label=label).outputs[0]
+
+    def vector(self, operation: str, *operands: Value, label: str = "") -> Value:
+        keys = (0, "Scale") if operation == "SCALE" else range(len(operands))
+        inputs = dict(zip(keys, operands, strict=True))
+        node = self.node("ShaderNodeVectorMath", inputs, operation=operation, label=label)
+        return node.outputs["Value" if operation in ("DOT_PRODUCT", "LENGTH") else "Vector"]
+
+    def split(self, vector: Value) -> tuple[Value, ...]:
+        return tuple(self.node("ShaderNodeSeparateXYZ", {0: vector}).outputs)
+
+    def join(self, *components: Value, label: str = "") -> Value:
+        inputs = dict(enumerate(components))
+        return self.node("ShaderNodeCombineXYZ", inputs, label=label).outputs[0]
+
+    def source(self, kind: str, *names: str) -> tuple[Value, ...]:
+        """Some outputs of an input node, with its others hidden."""
+        node = self.node(kind)
+        for socket in node.outputs:
+            socket.hide = socket.name not in names
+        return tuple(node.outputs[name] for name in names)

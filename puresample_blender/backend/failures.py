@@ -1,0 +1,53 @@
+"""Saying why a subprocess ended when it did not say so itself."""
+
+import signal
+import tempfile
+from collections.abc import Sequence
+
+_OUT_OF_MEMORY = "ran out of memory. Close other programs, or use a smaller tile, texture or image"
+_SYMPTOMS = (
+    (
+        ("No space left on device", "Disk quota exceeded", "not enough space on the disk"),
+        "ran out of disk space. Free some space and try again",
+    ),
+    (("CUDA out of memory",), "ran out of GPU memory. Choose the CPU as the device"),
+    (("MemoryError", "bad_alloc", "out of memory", "can't allocate memory"), _OUT_OF_MEMORY),
+    (
+        ("No module named",),
+        "is incomplete. Press Install Backend in the add-on's preferences, or install the "
+        "puresample package for your own interpreter",
+    ),
+)
+_SIGKILL = 9
+_WINDOWS_NO_MEMORY = 0xC0000017
+_WINDOWS_EXCEPTIONS = 0xC0000000
+
+
+def explain(status: int, output: Sequence[str]) -> str:
+    """One message for an exit status and the lines that the process printed."""
+    message = f"The backend {_cause(status, output)}."
+    try:
+        with tempfile.NamedTemporaryFile(
+            "w", encoding="utf-8", prefix="puresample-", suffix=".log", delete=False
+        ) as log:
+            log.write("\n".join([*output, f"Exit status: {status}\n"]))
+    except OSError as error:
+        return f"{message} No log could be written: {error.strerror}."
+    return f"{message} The log is {log.name}"
+
+
+def _cause(status: int, output: Sequence[str]) -> str:
+    ending = "\n".join(output[-20:])
+    for signs, cause in _SYMPTOMS:
+        if any(sign in ending for sign in signs):
+            return cause
+    if status == _WINDOWS_NO_MEMORY:
+        return _OUT_OF_MEMORY
+    if status == -_SIGKILL:
+        return f"was killed, most likely because it {_OUT_OF_MEMORY}"
+    if status < 0:
+        return f"crashed ({signal.strsignal(-status)})"
+    if status >= _WINDOWS_EXCEPTIONS:
+        return f"crashed (Windows exception {status:#X})"
+    last = next((line.strip() for line in reversed(output) if line.strip()), None)
+    return f"stopped with: {last[:200].rstrip('.')}" if last else f"ended with status {status}"

@@ -1,0 +1,31 @@
+import os
+import shutil
+import tempfile
+
+import pytest
+
+# Blender reads this when it is imported: the tests must not see or change the user's settings.
+USER_FOLDER = os.environ["BLENDER_USER_RESOURCES"] = tempfile.mkdtemp(prefix="puresample-tests-")
+
+import bpy  # noqa: I001  (addon_utils exists only after bpy is imported)
+import addon_utils
+
+
+def reraise(error):
+    raise error
+
+
+@pytest.fixture(autouse=True, scope="session")
+def addon():
+    """The add-on's module, enabled."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PURESAMPLE_CACHE", os.path.join(USER_FOLDER, "cache"))
+        yield addon_utils.enable("puresample_blender", default_set=True, handle_error=reraise)
+        addon_utils.disable("puresample_blender", default_set=True, handle_error=reraise)
+    shutil.rmtree(USER_FOLDER, ignore_errors=True)
+
+
+@pytest.fixture(autouse=True)
+def fresh_file(addon):
+    """An empty scene: no objects, no world."""
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)

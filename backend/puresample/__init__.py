@@ -19,6 +19,10 @@ use_best_llvm()
 
 def register() -> None:
     """Add the `puresample` BSDF to the current Mitsuba variant, choosing one if none is set."""
+    from .runtime.devices import check_current_variant
+
+    check_current_variant()
+
     from .bsdf import register_plugin
 
     register_plugin()

@@ -1,14 +1,19 @@
 """The `puresample` command. Each subcommand is a module of `commands`."""
 
 import argparse
+import faulthandler
 import importlib
 import pkgutil
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from . import commands
-from .errors import PureSampleError
-from .progress import JsonReporter, Reporter, TextReporter
-from .runtime.lifetime import end_with_parent, handle_termination
+from .errors import PureSampleWarning
+from .progress import JsonReporter, Reporter, TextReporter, reserve_standard_output
+from .runtime.failures import describe_failure
+from .runtime.lifetime import end_with_parent, ending_on_signals
 from .version import __version__
 
 
@@ -30,16 +35,30 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
-    reporter: Reporter = JsonReporter() if args.subprocess else TextReporter()
-    handle_termination()
+    reporter: Reporter = TextReporter()
     if args.subprocess:
+        reporter = JsonReporter(reserve_standard_output())
+        faulthandler.enable()
         end_with_parent()
-    try:
-        args.run(args, reporter)
-    except PureSampleError as error:
-        reporter.error(str(error))
-        return 1
-    except KeyboardInterrupt:
-        reporter.error("Interrupted.")
-        return 130
+    with ending_on_signals(lambda: reporter.error("Interrupted.")), _reporting_warnings(reporter):
+        try:
+            args.run(args, reporter)
+        except Exception as error:
+            reporter.error(describe_failure(error))
+            return 1
     return 0
+
+
+@contextmanager
+def _reporting_warnings(reporter: Reporter) -> Iterator[None]:
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, PureSampleWarning):
+            reporter.warning(str(message))
+        else:
+            show_other(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield

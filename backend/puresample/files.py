@@ -1,5 +1,6 @@
 """Writing output files whole or not at all."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,7 +31,8 @@ def atomic_output(path: Path) -> Iterator[Path]:
         yield scratch
         scratch.replace(path)
     except OSError as error:
-        raise PureSampleError(f"Cannot write {path}: {error.strerror or error}.") from error
+        remedy = " Free some space and try again." if error.errno == errno.ENOSPC else ""
+        raise PureSampleError(f"Cannot write {path}: {error.strerror or error}.{remedy}") from error
     finally:
         scratch.unlink(missing_ok=True)
         _unfinished.discard(scratch)

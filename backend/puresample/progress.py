@@ -1,9 +1,10 @@
 """What a command tells its caller: text for a person, or one JSON object a line for a program."""
 
 import json
+import os
 import sys
 import time
-from typing import Any
+from typing import Any, TextIO
 
 
 class Reporter:
@@ -27,8 +28,19 @@ class Reporter:
 
 
 class JsonReporter(Reporter):
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
     def emit(self, event: str, **fields: Any) -> None:
-        print(json.dumps({"event": event, **fields}), flush=True)
+        self._stream.write(json.dumps({"event": event, **fields}) + "\n")
+        self._stream.flush()
+
+
+def reserve_standard_output() -> TextIO:
+    """Return standard output for events alone. What libraries print goes to standard error."""
+    stream = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)
+    return stream
 
 
 class TextReporter(Reporter):
@@ -44,7 +56,9 @@ class TextReporter(Reporter):
             self._show_progress(**fields)
         elif event == "done":
             self._clear_line()
-            print(fields["message"])
+            # A console with a legacy code page cannot show every file name.
+            encoding = sys.stdout.encoding or "utf-8"
+            print(fields["message"].encode(encoding, "backslashreplace").decode(encoding))
         elif event in ("warning", "error"):
             self._clear_line()
             print(f"{event}: {fields['message']}", file=sys.stderr)

@@ -13,6 +13,18 @@ _SYMPTOMS = (
     (("CUDA out of memory",), "ran out of GPU memory. Choose the CPU as the device"),
     (("MemoryError", "bad_alloc", "out of memory", "can't allocate memory"), _OUT_OF_MEMORY),
     (
+        ("No module named ensurepip",),
+        "needs Python's venv module. Install your distribution's python3-venv package",
+    ),
+    (
+        ("Long Path support",),
+        "met a path that is too long. Turn on long paths in Windows and try again",
+    ),
+    (
+        ("Retrying (Retry(", "Read timed out", "Connection broken"),
+        "could not reach the package index. Check the connection and any proxy, and try again",
+    ),
+    (
         ("No module named",),
         "is incomplete. Press Install Backend in the add-on's preferences, or install the "
         "puresample package for your own interpreter",
@@ -23,9 +35,9 @@ _WINDOWS_NO_MEMORY = 0xC0000017
 _WINDOWS_EXCEPTIONS = 0xC0000000
 
 
-def explain(status: int, output: Sequence[str]) -> str:
+def explain(subject: str, status: int, output: Sequence[str]) -> str:
     """One message for an exit status and the lines that the process printed."""
-    message = f"The backend {_cause(status, output)}."
+    message = f"{subject} {_cause(status, output)}."
     try:
         with tempfile.NamedTemporaryFile(
             "w", encoding="utf-8", prefix="puresample-", suffix=".log", delete=False

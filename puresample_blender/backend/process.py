@@ -2,39 +2,24 @@
 
 import contextlib
 import json
-import os
 import queue
 import subprocess
-import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from puresample.errors import PureSampleError
 
 from .failures import explain
-from .locations import backend_python
+from .interpreter import backend_python
+from .launching import launch_options
 
 Event = dict[str, Any]
 
 _GRACE_SECONDS = 1.0
-_CREATE_NO_WINDOW = 0x08000000
-
-
-def launch_options(platform: str = sys.platform) -> dict[str, Any]:
-    """No console window on Windows; elsewhere, no share in the terminal's Ctrl-C."""
-    if platform == "win32":
-        return {"creationflags": _CREATE_NO_WINDOW}
-    return {"start_new_session": True}
-
-
-def child_environment(inherited: Mapping[str, str]) -> dict[str, str]:
-    """UTF-8 pipes, and no modules from the working folder or from paths meant for Blender."""
-    kept = {k: v for k, v in inherited.items() if k not in ("PYTHONHOME", "PYTHONPATH")}
-    return kept | {"PYTHONIOENCODING": "utf-8", "PYTHONSAFEPATH": "1", "PYTHONUNBUFFERED": "1"}
 
 
 class ReportingProcess:
@@ -43,6 +28,8 @@ class ReportingProcess:
     The command must end when its standard input closes. That is how it is cancelled, and what
     happens when Blender ends in any way.
     """
+
+    subject = "The backend"
 
     def __init__(self, command: Sequence[str | Path]) -> None:
         self.failure: str | None = None
@@ -55,9 +42,6 @@ class ReportingProcess:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
-                env=child_environment(os.environ),
-                encoding="utf-8",
-                errors="replace",
                 **launch_options(),
             )
         except OSError as error:
@@ -112,7 +96,7 @@ class ReportingProcess:
         status = self._process.wait()
         self._close_input()
         if status and not self.cancelled:
-            self.failure = reported or explain(status, list(output))
+            self.failure = reported or explain(self.subject, status, list(output))
 
 
 def _split_event(line: str) -> tuple[str, Event | None]:
@@ -127,9 +111,10 @@ def _split_event(line: str) -> tuple[str, Event | None]:
 class BackendProcess(ReportingProcess):
     """`puresample ARGS`. Raises PureSampleError if there is no backend."""
 
-    def __init__(self, args: Sequence[str]) -> None:
+    def __init__(self, args: Sequence[str | Path], python: Path | None = None) -> None:
         command, *options = args
-        super().__init__([backend_python(), "-m", "puresample", command, "--subprocess", *options])
+        python = python or backend_python()
+        super().__init__([python, "-m", "puresample", command, "--subprocess", *options])
 
 
 def run_backend(args: Sequence[str], on_event: Callable[[Event], None] | None = None) -> None:

@@ -1,28 +1,15 @@
-"""Where the add-on, its private environment and the backend's interpreter are."""
+"""Which Python interpreter runs the backend."""
 
 import os
 import shutil
-import sys
 from pathlib import Path
 
 import bpy
 
 from puresample.errors import PureSampleError
 
-# Blender renames an extension's package to bl_ext.REPOSITORY.ID.
-ADDON = __name__.rsplit(".", 2)[0]
-ADDON_FOLDER = Path(__file__).resolve().parents[1]
-
-
-def environment_python(environment: Path, platform: str = sys.platform) -> Path:
-    return environment / ("Scripts/python.exe" if platform == "win32" else "bin/python")
-
-
-def private_environment() -> Path:
-    """The folder that Install Backend fills. It outlives updates of the add-on."""
-    if ADDON.startswith("bl_ext."):
-        return Path(bpy.utils.extension_path_user(ADDON), "env")
-    return Path(bpy.utils.user_resource("DATAFILES"), "puresample", "env")
+from .environment import installed_folder, update_backend, was_installed
+from .launching import ADDON, ADDON_FOLDER, environment_python
 
 
 def chosen_python() -> tuple[Path, str] | None:
@@ -44,6 +31,10 @@ def _executable(text: str) -> Path:
     return environment_python(path) if path.is_dir() else Path(shutil.which(path) or path)
 
 
+def has_backend() -> bool:
+    return bool(chosen_python() or installed_folder())
+
+
 def backend_python() -> Path:
     if chosen := chosen_python():
         python, origin = chosen
@@ -53,10 +44,12 @@ def backend_python() -> Path:
                 "Correct that setting or clear it."
             )
         return python
-    python = environment_python(private_environment())
-    if not python.is_file():
+    folder = installed_folder()
+    if not folder:
         raise PureSampleError(
-            "The PureSample backend is not installed. Press Install Backend in the add-on's "
-            "preferences, run `make setup` in a checkout, or set PURESAMPLE_PYTHON."
+            f"The PureSample backend is {'out of date' if was_installed() else 'not installed'}. "
+            "Press Install Backend in the add-on's preferences, run `make setup` in a checkout, "
+            "or set PURESAMPLE_PYTHON."
         )
-    return python
+    update_backend(folder)
+    return environment_python(folder)

@@ -1,0 +1,38 @@
+"""A material as a Mitsuba BSDF. Needs no torch."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+from ..errors import PureSampleError
+from ..material import Material
+from ..runtime.devices import select_variant
+
+if TYPE_CHECKING:
+    import mitsuba as mi
+
+
+def register_plugin() -> None:
+    import mitsuba as mi
+
+    mi.register_bsdf("puresample", _plugin_class(mi.variant() or select_variant()))
+
+
+def load_bsdf(material: Material) -> mi.BSDF:
+    """The BSDF of a material that is in memory."""
+    import mitsuba as mi
+
+    return _plugin_class(mi.variant() or select_variant())(mi.Properties(), material)
+
+
+@cache
+def _plugin_class(variant: str) -> type:
+    if variant.startswith("scalar") or not variant.endswith("_rgb"):
+        raise PureSampleError(
+            f"PureSample cannot render in Mitsuba's variant {variant}. Call "
+            'mi.set_variant("llvm_ad_rgb"), or "cuda_ad_rgb", before puresample.register().'
+        )
+    from .plugin import define_plugin
+
+    return define_plugin()

@@ -1,0 +1,34 @@
+"""Show how a material was baked, and its measured error."""
+
+import argparse
+import json
+from pathlib import Path
+
+from ..material import describe_error, read_material
+from ..progress import Reporter
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("material", type=Path, metavar="MATERIAL")
+    parser.add_argument("--json", action="store_true", help="print the file's whole header")
+
+
+def run(args: argparse.Namespace, reporter: Reporter) -> None:
+    header = read_material(args.material).header
+    if args.json:
+        reporter.done(json.dumps(header, indent=2))
+        return
+    settings, error = header["settings"], header["error"]
+    size = settings["texture"]
+    rows = {
+        "source": f"{header['source']['name']} ({header['source']['kind']})",
+        "model": f"{header['model']}, {settings['quality']} quality, seed {settings['seed']}",
+        "texture": f"{size} × {size}" if size else "none",
+        "baked by": f"{header['generator']}, in {header['seconds']:.0f} s",
+        "albedo": ", ".join(f"{value:.3f}" for value in header["albedo"]),
+        "lobe error": f"{error['lobe']:.3f} (noise floor {error['noise_floor']:.3f})",
+        "albedo error": f"{error['albedo']:.4f}",
+        "reciprocity": f"{error['reciprocity']:.3f}",
+    }
+    lines = [f"{name:14}{value}" for name, value in rows.items()]
+    reporter.done("\n".join([*lines, "", describe_error(header)]))

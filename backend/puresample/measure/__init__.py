@@ -1,0 +1,1 @@
+"""How far a material is from its source's walks."""

@@ -1,0 +1,51 @@
+"""Seeds, well-spread points, and what a source's walks cost."""
+
+from __future__ import annotations
+
+import zlib
+
+import drjit as dr
+import mitsuba as mi
+import numpy as np
+
+from ..sources.base import Source
+
+_CHEAP_STEPS = 6
+_LANES = 16
+
+
+def derive_seed(seed: int, purpose: str, index: int = 0) -> int:
+    entropy = [seed, zlib.crc32(purpose.encode()), index]
+    return int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
+
+
+def uniform_square(lane: mi.UInt32, seed: int) -> mi.Point2f:
+    """Random points, independent of the numbers that a walk draws from the same seed."""
+    bits = mi.sample_tea_32(lane, dr.opaque(mi.UInt32, derive_seed(seed, "square")), 8)
+    return mi.Point2f(*(_fraction(word) for word in bits))
+
+
+def scatter(index: mi.UInt32, shift: mi.Point2f) -> mi.Point2f:
+    """Points that cover the unit square evenly in any number (Roberts' R2 sequence)."""
+    point = shift + mi.Point2f(_fraction(index * 3242174889), _fraction(index * 2447445414))
+    return point - dr.floor(point)
+
+
+def scatter_in_cube(index: mi.UInt32) -> tuple[mi.Float, mi.Point2f]:
+    """The same sequence in three dimensions, as the arguments of a BSDF's `sample`."""
+    u, v, w = (_fraction(index * step + 2**31) for step in (3518319155, 2882110345, 2360945575))
+    return u, mi.Point2f(v, w)
+
+
+def walk_cost(source: Source) -> float:
+    """1 for an ordinary tile, and more for long walks. The same on every machine."""
+    lane = dr.arange(mi.UInt32, 2**12)
+    wi = mi.warp.square_to_cosine_hemisphere(0.01 + 0.98 * uniform_square(lane, 0))
+    steps = source.walk(wi, uniform_square(lane, 1), 0).steps.numpy()
+    # Lanes that run together wait for the slowest.
+    slowest = np.resize(steps, len(lane)).reshape(-1, _LANES).max(1)
+    return max(1.0, float(slowest.mean()) / _CHEAP_STEPS)
+
+
+def _fraction(bits: mi.UInt32) -> mi.Float:
+    return mi.Float(bits >> 8) * 2.0**-24

@@ -1,0 +1,9 @@
+"""Conditional densities of exit directions.
+
+A model is a package with two halves: `train.Trainable`, in torch, and `render.Renderable`, in
+Dr.Jit. Its `__init__` needs neither, and says which networks a file of that model holds.
+"""
+
+from . import flow, meanflow, mixture
+
+MODELS = {"mixture": mixture, "flow": flow, "meanflow": meanflow}

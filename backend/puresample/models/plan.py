@@ -1,0 +1,60 @@
+"""The sizes and schedule of one bake."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+
+class Shape(NamedTuple):
+    """Of a network: its hidden layers, and whether a residual layer follows them."""
+
+    width: int
+    depth: int
+    residual: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    steps: int
+    groups: int
+    """Groups in a step's batch. The walks of a group share an incident direction."""
+    group_size: int
+    shape: Shape
+    learning_rate: float = 3e-3
+    adam: bool = False
+    """Plain Adam, as in the paper, instead of SOAP."""
+    reuse: float = 2
+    """How many times a cheap walk is trained on, on average."""
+    albedo_shape: Shape = Shape(32, 3)
+    albedo_steps: int = 1200
+    latent_channels: int = 16
+    smoothness: float = 0.1
+    """The weight of the latent texture's total variation."""
+    lobes: int = 0
+    distilled_shape: Shape = Shape(64, 3)
+    distilled_steps: int = 0
+
+    def scaled(self, effort: float) -> "Plan":
+        return replace(
+            self,
+            steps=max(1, round(self.steps * effort)),
+            albedo_steps=max(1, round(self.albedo_steps * effort**0.5)),
+            distilled_steps=max(1, round(self.distilled_steps * effort)),
+        )
+
+
+def paper_plan(textured: bool) -> Plan:
+    """500 epochs of 4096 × 5000 walks. The paper gives no batch size; ours is 65,536 walks."""
+    return Plan(
+        steps=500 * 4096 * 5000 // 65536,
+        groups=4096,
+        group_size=16,
+        shape=Shape(128, 5, residual=True) if textured else Shape(64, 5),
+        adam=True,
+        reuse=20,
+        albedo_shape=Shape(128, 5, residual=True) if textured else Shape(32, 2),
+        albedo_steps=3000,
+        latent_channels=32,
+        lobes=32 if textured else 64,
+        distilled_shape=Shape(128, 5),
+        distilled_steps=10_000,
+    )

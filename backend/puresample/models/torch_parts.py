@@ -1,0 +1,108 @@
+"""What the torch halves of the models share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import linear, silu
+
+from .encoding import harmonics
+from .plan import Plan, Shape
+
+
+@dataclass
+class Batch:
+    """Groups of walks."""
+
+    wi: Tensor
+    """[group, 3]"""
+    latent: Tensor
+    """[group, channel]; there are no channels in a homogeneous material."""
+    points: Tensor
+    """[group, 2, walk]: exit directions, on the plane."""
+    weights: Tensor
+    """[group, 3, walk], scaled so that each colour's mean is near 1."""
+
+
+@dataclass
+class Stage:
+    """A run of optimiser steps."""
+
+    name: str
+    steps: int
+    network: nn.Module
+    loss: Callable[[int], Tensor]
+    learning_rate: float
+    step_cost: float = 1.0
+    """Relative to a step of the density, for the progress bar."""
+
+
+Conditions = Callable[[int, torch.Generator], tuple[Tensor, Tensor]]
+"""Draws a number of incident directions, and of latents from the frozen texture."""
+
+
+class TrainableDensity(nn.Module, ABC):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__()
+        self.plan = plan
+
+    @abstractmethod
+    def loss(self, batch: Batch, random: torch.Generator) -> Tensor: ...
+
+    @abstractmethod
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What the file stores."""
+
+    def later_stages(self, conditions: Conditions, random: torch.Generator) -> Iterator[Stage]:
+        """Training that follows that of the density."""
+        return iter(())
+
+
+class Mlp(nn.Module):
+    """The network that `material.network` describes."""
+
+    def __init__(self, inputs: int, shape: Shape, outputs: int) -> None:
+        super().__init__()
+        widths = [inputs] + [shape.width] * (shape.depth + shape.residual)
+        self.hidden = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(widths))
+        self.head = nn.Linear(shape.width, outputs)
+        self.residual = [shape.depth] if shape.residual else []
+        for layer in self.hidden:
+            nn.init.kaiming_uniform_(layer.get_parameter("weight"))
+        self.head.weight.data *= 0.1
+
+    def forward(self, x: Tensor) -> Tensor:
+        for index, layer in enumerate(self.hidden):
+            x = x + silu(layer(x)) if index in self.residual else silu(layer(x))
+        return self.head(x)
+
+    def with_tangents(self, x: Tensor, tangents: Tensor) -> tuple[Tensor, Tensor]:
+        """The output, and its Jacobian times each of `tangents`, which carries no gradient."""
+        for index, layer in enumerate(self.hidden):
+            summed = layer(x)
+            with torch.no_grad():
+                gate = summed.sigmoid()
+                slope = gate * (1 + summed * (1 - gate))
+                pushed = linear(tangents, layer.get_parameter("weight")) * slope
+            skip = index in self.residual
+            x, tangents = (x + silu(summed), tangents + pushed) if skip else (silu(summed), pushed)
+        return self.head(x), linear(tangents, self.head.weight.detach())
+
+    def arrays(self, name: str) -> dict[str, np.ndarray]:
+        stored = {
+            f"{name}.{index}.{part}": value.detach().cpu().numpy().astype(np.float16)
+            for index, layer in enumerate([*self.hidden, self.head])
+            for part, value in layer.named_parameters()
+        }
+        if self.residual:
+            stored[f"{name}.residual"] = np.array(self.residual, dtype=np.uint8)
+        return stored
+
+
+def encode(direction: Tensor) -> Tensor:
+    """[n, 3] to [n, HARMONICS]."""
+    return torch.stack(harmonics(direction.unbind(-1)), -1)

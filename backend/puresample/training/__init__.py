@@ -1,0 +1,1 @@
+"""From a source's walks to a material."""

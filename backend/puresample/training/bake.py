@@ -1,0 +1,101 @@
+"""A whole bake: walk, train, measure."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..material import Material
+from ..material.contents import FORMAT_VERSION
+from ..measure.accuracy import measure_material
+from ..measure.probes import walk_cost
+from ..progress import Reporter
+from ..runtime.devices import select_torch_device
+from ..version import __version__
+from .checkpoint import Checkpoint
+from .learner import Learner, density_class
+from .loop import DivergedError, train
+from .settings import BakeSettings
+
+_MEASURING_WALKS = 3_000_000
+_TRAINING_SHARE = 0.85
+"""Of a bake's time, for the progress bar."""
+
+
+def bake(source: Any, settings: BakeSettings, reporter: Reporter | None = None) -> Material:
+    """Bake a source that `recipes` has loaded."""
+    started = time.monotonic()
+    reporter = reporter or Reporter()
+    reporter.progress("Tracing the first walks", 0)
+    device = select_torch_device(settings.device)
+    plan = settings.plan()
+    identity = (source.fingerprint, settings.model, settings.texture, settings.seed, plan, device)
+    checkpoint = Checkpoint(*identity)
+    with _threads_for(plan.groups * plan.group_size):
+        density = density_class(settings.model)
+        learner = Learner(source, density, plan, settings.texture, settings.seed, device)
+        try:
+            train(learner, _Clock(reporter).tick, checkpoint)
+            arrays = learner.arrays()
+            if not all(np.isfinite(array).all() for array in arrays.values()):
+                raise DivergedError
+        except (DivergedError, torch.linalg.LinAlgError):
+            checkpoint.remove()
+            raise DivergedError from None
+    del learner
+
+    rest = (time.monotonic() - started) * (1 / _TRAINING_SHARE - 1)
+    reporter.progress("Measuring against fresh walks", _TRAINING_SHARE, rest)
+    care = min(settings.effort, 1) * (0.25 if settings.quality == "draft" else 1)
+    count = max(2**15, round(_MEASURING_WALKS * care / max(1, walk_cost(source) / 4)))
+    material = Material(_header(source, settings), arrays)
+    material = measure_material(material, source, count, settings.seed)
+    material.header["seconds"] = round(time.monotonic() - started, 1)
+    checkpoint.remove()
+    return material
+
+
+def _header(source: Any, settings: BakeSettings) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "generator": f"puresample {__version__}",
+        "model": settings.model,
+        "settings": {
+            key: getattr(settings, key) for key in ("quality", "seed", "texture", "effort")
+        },
+        "source": {key: getattr(source, key) for key in ("kind", "name", "fingerprint")},
+    }
+
+
+@contextmanager
+def _threads_for(batch: int) -> Iterator[None]:
+    """Our matrices are small: more threads would only spin, and take cores from the walks."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(max(1, min(before // 2, batch // 4096)))
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+class _Clock:
+    """Turns training's progress into the bake's, with the time left."""
+
+    def __init__(self, reporter: Reporter) -> None:
+        self._reporter = reporter
+        self._first: tuple[float, float] | None = None
+        self._reported_at = 0.0
+
+    def tick(self, stage: str, fraction: float) -> None:
+        now, fraction = time.monotonic(), fraction * _TRAINING_SHARE
+        if self._first is None:
+            self._first = now, fraction
+            if fraction:
+                self._reporter.progress("Resuming an interrupted bake", fraction)
+        elif now - self._reported_at > 0.2:
+            self._reported_at = now
+            pace = (now - self._first[0]) / (fraction - self._first[1])
+            self._reporter.progress(stage, fraction, pace * (1 - fraction))

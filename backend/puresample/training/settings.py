@@ -1,0 +1,43 @@
+"""What the user chooses for a bake."""
+
+from dataclasses import dataclass
+
+from ..errors import PureSampleError
+from ..material.contents import MAX_TEXTURE
+from ..models import MODELS
+from ..models.plan import Plan, paper_plan
+
+QUALITIES = ("draft", "standard", "high", "paper")
+
+
+@dataclass(frozen=True)
+class BakeSettings:
+    model: str = "mixture"
+    quality: str = "standard"
+    texture: int = 0
+    """Texels along a side of the latent texture; 0 for a homogeneous material."""
+    device: str = "auto"
+    seed: int = 0
+    effort: float = 1.0
+    """Scales the quality's steps."""
+
+    def __post_init__(self) -> None:
+        for name, choices in (("model", MODELS), ("quality", QUALITIES)):
+            if getattr(self, name) not in choices:
+                raise PureSampleError(f"The {name} must be one of {', '.join(choices)}.")
+        if not 0 <= self.texture <= MAX_TEXTURE:
+            raise PureSampleError(
+                f"A texture of {self.texture} texels a side is outside the limit: "
+                f"choose 1 to {MAX_TEXTURE}, or 0 for none."
+            )
+        if not 0 <= self.seed < 2**63:
+            raise PureSampleError("The seed must be a whole number from 0 to 2^63 - 1.")
+        if not 0 < self.effort <= 1000:
+            raise PureSampleError("The effort must be above 0, and at most 1000.")
+
+    def plan(self) -> Plan:
+        if self.quality == "paper":
+            return paper_plan(self.texture > 0).scaled(self.effort)
+        model = MODELS[self.model]
+        plan: Plan = (model.TEXTURED_PLANS if self.texture else model.PLANS)[self.quality]
+        return plan.scaled(self.effort)

@@ -41,6 +41,15 @@ class Walks:
 class Source(ABC):
     """Microgeometry that can be walked."""
 
+    kind = ""
+    """The recipe's `source`."""
+    name = ""
+    fingerprint = ""
+    """Hash of the recipe and of its files' contents. It does not depend on where they are."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+
     @abstractmethod
     def walk(self, wi: mi.Vector3f, position: mi.Point2f, seed: int) -> Walks:
         """Trace one walk for each entry of `wi` and `position`, which have the same width.

@@ -1,0 +1,88 @@
+"""From a recipe or a bare file to a source."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..errors import PureSampleError
+from ..sources.base import Source
+from .kinds import KINDS
+from .meshes import MESH_SUFFIXES
+from .table import Context, Table
+from .text import decode
+
+_MAX_RECIPE_BYTES = 4 << 20
+
+
+def load_source(path: Path | str) -> Source:
+    """Read a TOML recipe, or a bare mesh, height map or measured BRDF."""
+    path = Path(path)
+    try:
+        if not path.is_file():
+            problem = "is a folder" if path.is_dir() else "does not exist"
+            raise PureSampleError(
+                f"{path} {problem}. Name a recipe, mesh, height map or BRDF file."
+            )
+        if path.suffix.lower() != ".toml":
+            source = source_from_dict(_recipe_for(path), path.parent)
+        else:
+            recipe = _read_recipe(path)
+            try:
+                source = source_from_dict(recipe, path.parent)
+            except PureSampleError as error:
+                raise PureSampleError(f"{path}: {error}") from error
+    except OSError as error:
+        raise PureSampleError(f"Cannot read {path}: {error.strerror or error}.") from error
+    source.name = path.stem
+    return source
+
+
+def source_from_dict(recipe: dict[str, Any], folder: Path | str = ".") -> Source:
+    """Build the source of a parsed recipe, whose paths are relative to `folder`."""
+    try:
+        from ..shaders import register
+    except ImportError:
+        pass
+    else:
+        register()
+    context = Context(Path(folder))
+    table = Table(recipe, context)
+    kind = table.choice("source", KINDS)
+    source = KINDS[kind](table)
+    source.kind = source.name = kind
+    source.warnings += context.warnings
+    canonical = json.dumps(_canonical(recipe, context.digests), sort_keys=True, default=str)
+    source.fingerprint = hashlib.sha256(canonical.encode()).hexdigest()
+    return source
+
+
+def _canonical(value: Any, digests: dict[str, str]) -> Any:
+    """`value` with its keys in lower case, and files' digests in place of their names."""
+    if isinstance(value, dict):
+        return {str(key).strip().lower(): _canonical(each, digests) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_canonical(each, digests) for each in value]
+    return digests.get(value, value) if isinstance(value, str) else value
+
+
+def _read_recipe(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > _MAX_RECIPE_BYTES:
+        raise PureSampleError(f"{path} is larger than the limit of 4 MB for a recipe.")
+    try:
+        return tomllib.loads(decode(path.read_bytes()))
+    except (ValueError, RecursionError) as error:
+        advice = "Write paths with / or in single quotes." if "\\" in str(error) else "Mend it."
+        raise PureSampleError(f"{path} is not valid TOML: {error}. {advice}") from error
+
+
+def _recipe_for(path: Path) -> dict[str, Any]:
+    suffix = path.suffix.lower()
+    if suffix in MESH_SUFFIXES:
+        return {"source": "mesh", "part": [{"file": path.name}]}
+    if suffix == ".bsdf":
+        return {"source": "bsdf", "bsdf": {"type": "measured", "filename": path.name}}
+    return {"source": "heightfield", "file": path.name}

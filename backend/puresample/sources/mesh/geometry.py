@@ -1,0 +1,67 @@
+"""Tracing a periodic mesh."""
+
+from __future__ import annotations
+
+import drjit as dr
+import mitsuba as mi
+import numpy as np
+
+from ..tile import Flight, Geometry
+from .parts import Mesh
+from .seams import wrapped
+from .triangles import Triangles
+
+MAX_TRIANGLES = 10_000_000
+_MAX_WRAPS = 4096
+_SMALL_MESH = 20_000
+
+
+class MeshGeometry(Geometry):
+    """Rays wrap only beyond a margin round the tile, so a wall on the seam is met from both sides."""
+
+    def __init__(self, mesh: Mesh, size: np.ndarray, unit: float) -> None:
+        """`unit` is the length of 1 in tile space, in the units that the mesh came in."""
+        self.size, self._unit = (float(size[0]), float(size[1])), unit
+        self.bottom, self.top = float(mesh.positions[:, 2].min()), float(mesh.positions[:, 2].max())
+        # A wide margin saves wraps, and costs a small mesh next to nothing.
+        margin = 0.99 if len(mesh.faces) < _SMALL_MESH else 1e-3
+        self._walls = [side * (0.5 + 0.99 * margin) for side in self.size]
+        self._triangles = Triangles(wrapped(mesh, size, margin, 2 * MAX_TRIANGLES))
+
+    def trace(
+        self, origin: mi.Point3f, direction: mi.Vector3f, reach: mi.Float, behind: mi.Bool
+    ) -> Flight:
+        heading = mi.Vector2f(direction.x, direction.y)
+        walls = dr.copysign(mi.Vector2f(self._walls), heading)
+        slowness = dr.rcp(dr.abs(heading))
+
+        def cross(flight: Flight, point: mi.Point3f, _: mi.Bool) -> tuple:
+            to_wall = dr.min(dr.abs(walls - mi.Vector2f(point.x, point.y)) * slowness)
+            left = reach - flight.distance
+            length = dr.minimum(to_wall, left)
+            # Overlap the next stretch a little, or rounding could hide a surface between the two.
+            found = self._triangles.intersect(point, direction, dr.minimum(to_wall + 2e-6, left))
+            flight.hit = found.is_valid()
+            flight.distance = flight.distance + dr.select(flight.hit, found.t, length)
+            flight.primitive, flight.coordinates = mi.Vector2u(found.prim_index, 0), found.prim_uv
+            flight.steps = flight.steps + 1
+            goes_on = ~flight.hit & (to_wall < left)
+            flight.stuck = goes_on & (flight.steps >= _MAX_WRAPS)
+            return flight, self.wrap(dr.fma(direction, length, point)), goes_on & ~flight.stuck
+
+        start = Flight.miss(0), mi.Point3f(origin), mi.Bool(True)
+        return dr.while_loop(start, lambda _, __, goes_on: goes_on, cross, label="wraps")[0]
+
+    def surface(
+        self, flight: Flight, end: mi.Point3f
+    ) -> tuple[mi.SurfaceInteraction3f, mi.UInt32, mi.Point3f]:
+        si, part = self._triangles.surface(flight.primitive.x, flight.coordinates)
+        return self._mapped(si, si.p), part, mi.Point3f(si.p)
+
+    def _mapped(self, si: mi.SurfaceInteraction3f, point: mi.Point3f) -> mi.SurfaceInteraction3f:
+        """Give the tile's own UVs to faces that have none, and tangents their original length."""
+        si.uv = dr.select(dr.isfinite(si.uv.x), si.uv, self.uv(point))
+        has_tangents = dr.isfinite(dr.squared_norm(si.dp_du) + dr.squared_norm(si.dp_dv))
+        si.dp_du = dr.select(has_tangents, si.dp_du, mi.Vector3f(self.size[0], 0, 0)) * self._unit
+        si.dp_dv = dr.select(has_tangents, si.dp_dv, mi.Vector3f(0, self.size[1], 0)) * self._unit
+        return si

@@ -1,0 +1,103 @@
+"""Meshes as NumPy arrays, and placing copies of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import mitsuba as mi
+import numpy as np
+
+from ..media import Medium
+
+MAX_PARTS = 256
+MAX_INSTANCES = 4_000_000
+
+
+@dataclass(frozen=True)
+class Mesh:
+    positions: np.ndarray
+    faces: np.ndarray
+    attributes: dict[str, np.ndarray] = field(default_factory=dict)
+    """A row a vertex: `normal`, `uv`, and colours under Mitsuba's names, such as `vertex_color`."""
+
+    def corners(self) -> np.ndarray:
+        """[face, corner, axis]"""
+        return self.positions[self.faces]
+
+    def face_normals(self) -> np.ndarray:
+        """Not normalised: their length is twice the face's area."""
+        a, b, c = (self.positions[corner] for corner in self.faces.T)
+        return np.cross(b - a, c - a)
+
+    def with_faces(self, faces: np.ndarray) -> Mesh:
+        """A mesh of `faces` and only the vertices that they use."""
+        used = np.zeros(len(self.positions), bool)
+        used[faces] = True
+        renumbered = np.cumsum(used, dtype=np.int32) - 1
+        attributes = {name: values[used] for name, values in self.attributes.items()}
+        return Mesh(self.positions[used], renumbered[faces], attributes)
+
+    def facing_outwards(self) -> Mesh:
+        # Summing the volume along Z alone also serves for a slab without side walls.
+        heights = self.positions[self.faces, 2].mean(axis=1) - self.positions[:, 2].min()
+        volume = heights @ self.face_normals()[:, 2]
+        return replace(self, faces=self.faces[:, ::-1]) if volume < 0 else self
+
+    def placed(self, matrices: np.ndarray) -> Mesh:
+        """One mesh of a copy for each invertible 3 x 4 matrix. Mirrored ones keep their outside."""
+        linear, count = matrices[:, :, :3], len(matrices)
+        positions = self.positions @ linear.transpose(0, 2, 1) + matrices[:, None, :, 3]
+        faces = self.faces.astype(np.int32)
+        faces = np.where((np.linalg.det(linear) < 0)[:, None, None], faces[:, ::-1], faces)
+        faces += len(self.positions) * np.arange(count, dtype=np.int32)[:, None, None]
+        attributes = {name: np.tile(rows, (count, 1)) for name, rows in self.attributes.items()}
+        if "normal" in attributes:
+            inverse = np.linalg.inv(linear)
+            inverse /= np.abs(inverse).max(axis=(1, 2), keepdims=True)
+            normals = (self.attributes["normal"] @ inverse.astype(np.float32)).reshape(-1, 3)
+            length = np.linalg.norm(normals, axis=1, keepdims=True)
+            attributes["normal"] = normals / np.maximum(length, 1e-30)
+        return Mesh(positions.reshape(-1, 3), faces.reshape(-1, 3), attributes)
+
+    def in_part(self, index: int) -> Mesh:
+        """With the attribute `part`, which keeps faces and BSDFs together when meshes are joined."""
+        part = np.full((len(self.positions), 1), index, np.uint16)
+        return replace(self, attributes={**self.attributes, "part": part})
+
+
+@dataclass(frozen=True)
+class Part:
+    mesh: Mesh
+    bsdf: mi.BSDF
+    instances: np.ndarray | None = None
+    """n x 3 x 4 invertible matrices. The mesh then appears only where they put it."""
+    medium: Medium | None = None
+
+    @property
+    def triangles(self) -> int:
+        return len(self.mesh.faces) * (1 if self.instances is None else len(self.instances))
+
+
+def join(meshes: Sequence[Mesh]) -> Mesh:
+    """Where a mesh lacks an attribute, its UVs are NaN and everything else is 0."""
+    starts = np.cumsum([0, *(len(mesh.positions) for mesh in meshes[:-1])]).tolist()
+    examples = {name: rows for mesh in meshes for name, rows in mesh.attributes.items()}
+
+    def rows(mesh: Mesh, name: str) -> np.ndarray:
+        if name in mesh.attributes:
+            return mesh.attributes[name]
+        shape = len(mesh.positions), examples[name].shape[1]
+        return np.full(shape, np.nan if name == "uv" else 0, examples[name].dtype)
+
+    return Mesh(
+        np.concatenate([mesh.positions for mesh in meshes]),
+        np.concatenate([mesh.faces + start for mesh, start in zip(meshes, starts, strict=True)]),
+        {name: np.concatenate([rows(mesh, name) for mesh in meshes]) for name in examples},
+    )
+
+
+def expand_ranges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All pairs (i, j) with j < counts[i], in order."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

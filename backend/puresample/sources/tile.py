@@ -1,0 +1,178 @@
+"""The walk through a periodic tile, whatever its geometry.
+
+Tile space has the middle of the tile at the origin, and the tile's longer side is 1.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import drjit as dr
+import mitsuba as mi
+
+from .base import Fate, Source, Walks
+from .media import Coefficients, Hero, Medium, MediumTable
+from .surfaces import scatter
+from .walker import Walker
+
+MAX_BOUNCES = 8192
+# About ten times the rounding error of a hit point. Mitsuba's own 1e-4 is wider than a fibre.
+SPAWN_OFFSET = 2e-6
+
+
+@dataclass
+class Flight:
+    """A straight line through the tile and its neighbours."""
+
+    distance: mi.Float
+    hit: mi.Bool
+    stuck: mi.Bool
+    """The tracer gave up: the ray is all but level, and meets nothing."""
+    steps: mi.UInt32
+    primitive: mi.Vector2u
+    """With `coordinates`, says to the geometry what was hit."""
+    coordinates: mi.Point2f
+
+    @staticmethod
+    def miss(distance: mi.Float) -> Flight:
+        no = mi.Bool(False)
+        return Flight(
+            mi.Float(distance), no, mi.Bool(no), mi.UInt32(0), mi.Vector2u(0), mi.Point2f(0)
+        )
+
+
+class Geometry(ABC):
+    size: tuple[float, float]
+    bottom: float
+    top: float
+
+    @abstractmethod
+    def trace(
+        self, origin: mi.Point3f, direction: mi.Vector3f, reach: mi.Float, behind: mi.Bool
+    ) -> Flight:
+        """Find the first surface within `reach`, which is also the distance of a miss.
+
+        `origin` is in the tile. `behind` says that the ray has left the back of a surface.
+        """
+
+    @abstractmethod
+    def surface(
+        self, flight: Flight, end: mi.Point3f
+    ) -> tuple[mi.SurfaceInteraction3f, mi.UInt32, mi.Point3f]:
+        """For a flight that hit at about `end`: the interaction, its part, and the exact point."""
+
+    def wrap(self, point: mi.Point3f) -> mi.Point3f:
+        x, y = (
+            point[axis] - side * dr.round(point[axis] / side) for axis, side in enumerate(self.size)
+        )
+        return mi.Point3f(x, y, point.z)
+
+    def uv(self, point: mi.Point3f) -> mi.Point2f:
+        uv = mi.Point2f(point.x / self.size[0], point.y / self.size[1]) + 0.5
+        return uv - dr.floor(uv)
+
+
+@dataclass
+class _Immersion:
+    """The media that a walk has entered and not left."""
+
+    medium: Coefficients
+    depth: mi.Float
+    hero: Hero
+
+    def cross(self, other: Coefficients, sign: mi.Float) -> None:
+        """Enter `other` where `sign` is 1, and leave it where that is -1."""
+        self.depth = dr.maximum(self.depth + sign, 0)
+        inside, own = self.depth > 0, self.medium
+        self.medium = Coefficients(
+            dr.select(inside, dr.maximum(own.extinction + sign * other.extinction, 0), 0),
+            dr.select(inside, dr.maximum(own.scattering + sign * other.scattering, 0), 0),
+            dr.select(inside, own.forward + sign * other.forward, 0),
+        )
+
+
+@dataclass
+class _State:
+    walker: Walker
+    point: mi.Point3f
+    behind: mi.Bool
+    uv: mi.Point2f
+    steps: mi.UInt32
+    immersion: _Immersion | None
+
+
+class TileSource(Source):
+    """Walks `geometry`, whose part i has `bsdfs[i]` and encloses `media[i]`."""
+
+    def __init__(
+        self, geometry: Geometry, bsdfs: Sequence[mi.BSDF], media: Sequence[Medium | None] = ()
+    ) -> None:
+        super().__init__()
+        self.geometry = geometry
+        self._bsdfs = list(bsdfs)
+        self._media = MediumTable(media) if any(medium is not None for medium in media) else None
+        self._offset = SPAWN_OFFSET * max(1, geometry.top, -geometry.bottom)
+
+    def walk(self, wi: mi.Vector3f, position: mi.Point2f, seed: int) -> Walks:
+        walker = Walker.start(wi, seed)
+        x, y = (mi.Point2f(position) - 0.5) * self.geometry.size
+        immersion = None
+        if self._media is not None:
+            immersion = _Immersion(Coefficients.vacuum(), mi.Float(0), Hero.choose(walker))
+        start = mi.Point3f(x, y, self.geometry.top + self._offset)
+        state = _State(walker, start, mi.Bool(False), mi.Point2f(position), mi.UInt32(0), immersion)
+        (state,) = dr.while_loop(
+            (state,), lambda state: state.walker.walking(), self._step, label="tile walk"
+        )
+        return state.walker.result(state.uv, state.steps)
+
+    def _step(self, state: _State) -> tuple[_State]:
+        geometry, walker, immersion = self.geometry, state.walker, state.immersion
+        direction = mi.Vector3f(walker.direction)
+
+        # Fly to a surface, to a collision in a medium, or out of the tile's slab.
+        rising = direction.z > 0
+        limit = dr.select(rising, geometry.top + self._offset, geometry.bottom - self._offset)
+        slope = dr.maximum(dr.abs(direction.z), 1e-9)
+        reach = (
+            dr.maximum(dr.mulsign(limit - state.point.z, dr.select(rising, 1.0, -1.0)), 0) / slope
+        )
+        collided = mi.Bool(False)
+        if immersion is not None:
+            free_path = immersion.hero.free_path(immersion.medium, walker)
+            collided, reach = free_path < reach, dr.minimum(free_path, reach)
+        flight = geometry.trace(state.point, direction, reach, state.behind)
+        state.point = geometry.wrap(dr.fma(direction, flight.distance, state.point))
+        state.steps = state.steps + flight.steps
+        collided &= ~flight.hit
+        if immersion is not None:
+            immersion.hero.travel(immersion.medium, flight.distance, collided, walker)
+            walker.end_if_absorbed()
+        walker.end(Fate.BOUNCE_LIMIT, flight.stuck)
+        walker.leave(~flight.hit & ~collided)
+
+        state = dr.if_stmt(
+            (state,), flight.hit, lambda state: self._bounce(state, flight), lambda state: state
+        )
+        state.walker.end_if_absorbed()
+        state.walker.count_bounce(MAX_BOUNCES)
+        return (state,)
+
+    def _bounce(self, state: _State, flight: Flight) -> _State:
+        walker = state.walker
+        si, part, point = self.geometry.surface(flight, state.point)
+        normal = mi.Vector3f(si.n)
+        from_behind = dr.dot(walker.direction, normal) > 0
+        scatter(self._bsdfs, part, si, walker)
+        state.behind = dr.dot(walker.direction, normal) < 0
+        side = dr.select(state.behind, -1.0, 1.0)
+        state.point = self.geometry.wrap(dr.fma(normal, side * self._offset, point))
+        state.uv = dr.select(walker.bounces == 0, self.geometry.uv(point), state.uv)
+        if state.immersion is not None and self._media is not None:
+            medium, filled = self._media.lookup(part)
+            state.immersion.cross(
+                medium, dr.select(filled & (from_behind != state.behind), -side, 0)
+            )
+        return state

@@ -1,0 +1,7 @@
+"""Blender's meshes and materials as Mitsuba's: one translation for baking and for rendering."""
+
+from .parts import Part, export_parts
+from .recipe import write_recipe
+from .tile import TileExport, export_tile, tile_bounds
+
+__all__ = ["Part", "TileExport", "export_parts", "export_tile", "tile_bounds", "write_recipe"]

@@ -1,0 +1,61 @@
+"""Blender's images, whether packed, generated or on disk, as linear pixels."""
+
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from .assets import store_pixels
+
+
+def raw_pixels(image: bpy.types.Image) -> np.ndarray | None:
+    """[height, width, 4] as Blender holds them, bottom row first. None if the file is missing."""
+    width, height = image.size
+    if not width or not height:
+        return None
+    pixels = np.empty((height, width, image.channels), np.float32)
+    image.pixels.foreach_get(pixels.ravel())
+    if image.channels == 4:
+        return pixels
+    rgba = np.ones((height, width, 4), np.float32)
+    rgba[..., :3] = pixels
+    return rgba
+
+
+def has_known_colors(image: bpy.types.Image) -> bool:
+    space = image.colorspace_settings
+    return image.is_float or space.is_data or space.name in ("sRGB", "Linear Rec.709")
+
+
+def linear_pixels(image: bpy.types.Image, alpha_is_used: bool = False) -> np.ndarray | None:
+    """Like `raw_pixels`, with the colours that Cycles' Image Texture node gives."""
+    pixels = raw_pixels(image.original)
+    if pixels is None:
+        return None
+    color, alpha = pixels[..., :3], pixels[..., 3:]
+    space = image.colorspace_settings
+    if image.alpha_mode == "NONE":
+        alpha[:] = 1
+    # Cycles gives premultiplied colours unless the node's Alpha is connected.
+    if image.alpha_mode != "CHANNEL_PACKED" and not space.is_data:
+        if image.is_float and alpha_is_used:
+            np.divide(color, alpha, out=color, where=alpha > 0)
+        elif not image.is_float and not alpha_is_used:
+            color *= alpha
+    # Blender makes float images linear as it loads them, and leaves bytes as they are.
+    if not image.is_float and not space.is_data and not space.name.startswith("Linear"):
+        levels = np.arange(256) / 255
+        decoded = np.where(levels <= 0.04045, levels / 12.92, ((levels + 0.055) / 1.055) ** 2.4)
+        color[:] = decoded.astype(np.float32)[(color * 255 + 0.5).astype(np.uint8)]
+    return pixels
+
+
+def write_image(image: bpy.types.Image, folder: Path, top_down: bool = False) -> str | None:
+    """The name of a file in `folder` with the image's colours, or None if the image is missing.
+
+    Mitsuba's first row is Blender's bottom one, as UVs need, or with `top_down` its top one.
+    """
+    pixels = linear_pixels(image)
+    if pixels is None:
+        return None
+    return store_pixels(folder, pixels[:: -1 if top_down else 1, :, :3])

@@ -1,0 +1,136 @@
+"""Shapes as PLY files, one for each material, with that material's translation."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from .assets import store_mesh
+from .materials import Look, MaterialTranslator
+from .meshes import Patch, area_vectors, unit
+from .shapes import Shape, gather_shapes
+
+
+@dataclass
+class Part:
+    name: str
+    file: str
+    face_normals: bool
+    matrices: np.ndarray
+    """[n, 4, 4], one for each instance."""
+    bsdf: dict[str, Any]
+    emission: dict[str, Any] | None
+    medium: dict[str, Any] | None
+    visible_camera: bool
+    visible_shadow: bool
+
+
+def export_parts(depsgraph: bpy.types.Depsgraph, folder: Path, warnings: list[str]) -> list[Part]:
+    """Everything that `depsgraph` renders. It runs no operator, so a render thread may call it."""
+    found: list[str] = []
+    writer = PartWriter(Path(folder), found)
+    parts = [part for shape in gather_shapes(depsgraph, found) for part in writer.write(shape)]
+    warnings += [warning for warning in dict.fromkeys(found) if warning not in warnings]
+    return parts
+
+
+class PartWriter:
+    """With `bake_in`, it writes a tile: textures may be baked, and lone meshes are transformed."""
+
+    def __init__(
+        self, folder: Path, warnings: list[str], bake_in: bpy.types.Scene | None = None
+    ) -> None:
+        self._folder, self._warnings, self._is_tile = folder, warnings, bake_in is not None
+        self._materials = MaterialTranslator(folder, warnings, bake_in)
+
+    def write(self, shape: Shape) -> list[Part]:
+        mesh, matrices = shape.mesh, shape.matrices
+        is_instanced = len(matrices) > 1
+        applied = np.eye(4)
+        if self._is_tile and not is_instanced:
+            applied, matrices = matrices[0], applied[None]
+        else:
+            matrices = _invertible(matrices)
+        positions = mesh.positions @ applied[:3, :3].T + applied[:3, 3]
+        corners = positions.astype(np.float32)[mesh.corner_vertices[mesh.triangles]]
+        areas = np.abs(area_vectors(corners.astype(float))).sum(axis=1)
+        if not np.isfinite(areas).all():
+            self._warnings.append(
+                f'"{shape.name}" has positions that are not numbers; those faces are left out.'
+            )
+        is_sound = np.isfinite(areas) & (areas > 0)
+        # A material that fills several slots counts as its first.
+        firsts = np.array([shape.materials.index(material) for material in shape.materials])
+        slots = firsts[mesh.slots.clip(0, len(firsts) - 1)]
+
+        parts = []
+        for slot in np.unique(slots[is_sound]) if len(matrices) else ():
+            patch = Patch(mesh, np.flatnonzero(is_sound & (slots == slot)), shape.to_world)
+            look = self._materials.translate(shape.materials[slot], patch, is_instanced)
+            parts.append(
+                Part(
+                    name=shape.name,
+                    file=self._write_patch(patch, positions, applied, look, is_instanced),
+                    face_normals=mesh.normals is None,
+                    matrices=matrices,
+                    bsdf=look.bsdf,
+                    emission=look.emission,
+                    medium=look.medium,
+                    visible_camera=shape.visible_camera,
+                    visible_shadow=shape.visible_shadow,
+                )
+            )
+        return parts
+
+    def _write_patch(
+        self, patch: Patch, positions: np.ndarray, matrix: np.ndarray, look: Look, per_face: bool
+    ) -> str:
+        x, y, z = matrix[:3, :3].T
+        cofactors = np.array([np.cross(y, z), np.cross(z, x), np.cross(x, y)])
+        is_mirrored = cofactors[0] @ x < 0
+        columns, face_columns = {}, {}
+        if patch.mesh.normals is not None:
+            normals = unit(patch.normals() @ cofactors) * (-1 if is_mirrored else 1)
+            columns |= dict(zip(("nx", "ny", "nz"), normals.reshape(-1, 3).T, strict=True))
+        if look.uv is not None:
+            columns |= dict(zip("uv", look.uv.reshape(-1, 2).T, strict=True))
+        for name, values in look.attributes.items():
+            for letter, channel in zip("rgb", np.moveaxis(values, -1, 0), strict=False):
+                # Mitsuba interpolates vertex attributes wrongly inside instances.
+                if per_face:
+                    face_columns[f"{name}_{letter}"] = channel.mean(axis=1)
+                else:
+                    columns[f"{name}_{letter}"] = channel.ravel()
+
+        vertices = patch.vertices.ravel()
+        kept, triangles = _share_vertices(vertices, list(columns.values()))
+        # Adding zero turns -0.0 into 0.0, so that equal meshes are equal files.
+        vertex_columns = dict(zip("xyz", positions[vertices[kept]].T + 0.0, strict=True))
+        vertex_columns |= {name: column[kept] for name, column in columns.items()}
+        triangles = triangles[:, ::-1] if is_mirrored else triangles
+        return store_mesh(self._folder, triangles, vertex_columns, face_columns)
+
+
+def _share_vertices(
+    vertices: np.ndarray, columns: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The corners that become PLY vertices, and the triangles as indices into those."""
+    corners = np.arange(len(vertices))
+    first = np.full(vertices.max() + 1, len(vertices))
+    np.minimum.at(first, vertices, corners)
+    stand_in = first[vertices]
+    for column in columns:
+        stand_in = np.where(column[stand_in] == column, stand_in, corners)
+    is_kept = stand_in == corners
+    return corners[is_kept], (np.cumsum(is_kept) - 1)[stand_in].reshape(-1, 3)
+
+
+def _invertible(matrices: np.ndarray) -> np.ndarray:
+    """Drop instances that are scaled to nothing, and give flattened ones a trace of thickness."""
+    matrices = matrices[np.isfinite(matrices).all(axis=(1, 2))]
+    is_flat = np.linalg.det(matrices[:, :3, :3]) == 0
+    u, scales, v = np.linalg.svd(matrices[is_flat, :3, :3])
+    matrices[is_flat, :3, :3] = u * np.maximum(scales, 1e-5 * scales[:, :1])[:, None] @ v
+    return np.delete(matrices, np.flatnonzero(is_flat)[scales[:, 1] == 0], axis=0)

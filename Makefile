@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup demo test lint bench extension
+.PHONY: setup demo test lint bench extension extension-offline test-blenders
 
 setup: $(READY)
 
@@ -24,3 +24,24 @@ lint: setup
 
 bench: setup
 	$(BIN)/python -m benchmarks
+
+extension: setup
+	$(BIN)/python tools/build_extension.py
+
+# The Python of the Blender that the zip is for: 3.11 up to Blender 5.0, then 3.13.
+BLENDER_PYTHON ?= 3.11
+
+extension-offline: setup
+	$(BIN)/python tools/build_extension.py --offline $(BLENDER_PYTHON)
+
+# The add-on's tests on the oldest and the newest Blender. `make test` runs them on 5.0.
+PYTHON_311 ?= python3.11
+PYTHON_313 ?= python3.13
+
+test-blenders: setup
+	$(PYTHON_311) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet "bpy==4.2.*" "numpy<2" pytest hypothesis
+	PYTHONPATH=backend .venv-oldest/bin/python -m pytest tests/addon
+	$(PYTHON_313) -m venv .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --upgrade bpy pytest hypothesis
+	PYTHONPATH=backend .venv-newest/bin/python -m pytest tests/addon

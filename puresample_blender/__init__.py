@@ -15,7 +15,7 @@ _CHECKOUT_BACKEND = Path(__file__).resolve().parents[1] / "backend"
 if (_CHECKOUT_BACKEND / "puresample").is_dir() and not importlib.util.find_spec("puresample"):
     sys.path.append(str(_CHECKOUT_BACKEND))
 
-_PARTS = ("preferences", "baking", "starters", "engine", "scene", "bridge", "ui")
+_PARTS = ("installer", "baking", "starters", "engine", "scene", "bridge", "ui")
 
 
 def _parts() -> list[ModuleType]:

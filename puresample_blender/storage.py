@@ -4,9 +4,24 @@ The whole .puresample file is a property of the node group, so it travels wherev
 saved, appended or linked.
 """
 
+import hashlib
+import re
+from pathlib import Path
+from typing import Any
+
 import bpy
 
+from puresample.errors import PureSampleError
+from puresample.files import atomic_output
+from puresample.material import read_material
+
+from .nodes import build_group
+
+SUFFIX = ".puresample"
+
 _DATA = "puresample_data"
+_DIGEST = "puresample_digest"
+_headers: dict[str, dict[str, Any]] = {}
 
 
 def stored_bytes(group: bpy.types.NodeTree | None) -> bytes | None:
@@ -15,8 +30,16 @@ def stored_bytes(group: bpy.types.NodeTree | None) -> bytes | None:
 
 
 def is_baked(group: bpy.types.NodeTree | None) -> bool:
-    """Like `stored_bytes`, without copying the bytes."""
+    """Whether there are stored bytes, without copying them."""
     return group is not None and _DATA in group
+
+
+def stored_header(group: bpy.types.NodeTree) -> dict[str, Any]:
+    """Quick enough for a panel to call as it draws."""
+    digest = str(group.get(_DIGEST))
+    if digest not in _headers:
+        _headers[digest] = read_material(stored_bytes(group) or b"").header
+    return _headers[digest]
 
 
 def find_group_node(material: bpy.types.Material | None) -> bpy.types.Node | None:
@@ -27,37 +50,77 @@ def find_group_node(material: bpy.types.Material | None) -> bpy.types.Node | Non
     return max(nodes, key=lambda node: any(o.is_linked for o in node.outputs), default=None)
 
 
-def create_group(name: str, data: bytes) -> bpy.types.NodeTree:
-    from puresample.material import read_material
+def material_data(material: bpy.types.Material) -> bytes:
+    node = find_group_node(material)
+    data = stored_bytes(node.node_tree) if node else None
+    if not data:
+        raise PureSampleError(
+            f'The material "{material.name}" holds no PureSample node. Bake or import one.'
+        )
+    return data
 
-    from .nodes import build_group
 
-    baked = read_material(data)
-    group = bpy.data.node_groups.new(name, "ShaderNodeTree")
-    try:
-        build_group(group, baked)
-    except BaseException:
-        bpy.data.node_groups.remove(group)
-        raise
+def is_replaceable(material: bpy.types.Material | None) -> bool:
+    node = find_group_node(material)
+    return bool(node and not node.id_data.library and not node.node_tree.library)
+
+
+def replace_data(material: bpy.types.Material, data: bytes) -> None:
+    """Show another .puresample file. Links, placement and the material's users stay."""
+    node = find_group_node(material)
+    assert node
+    _fill(node.node_tree, data)
+    material.diffuse_color = (*stored_header(node.node_tree)["albedo"], 1)
+
+
+def _fill(group: bpy.types.NodeTree, data: bytes) -> None:
+    build_group(group, read_material(data))
     group[_DATA] = data
-    return group
+    group[_DIGEST] = hashlib.sha256(data).hexdigest()
 
 
 def create_material(name: str, data: bytes) -> bpy.types.Material:
     """A new material that holds the .puresample file `data`."""
-    group = create_group(f"PureSample {name}", data)
+    group = bpy.data.node_groups.new(f"PureSample {name}", "ShaderNodeTree")
+    try:
+        _fill(group, data)
+    except PureSampleError:
+        bpy.data.node_groups.remove(group)
+        raise
     material = bpy.data.materials.new(name)
     if bpy.app.version < (5, 0):
         material.use_nodes = True
     # Minutes of baking must survive saving, also before the material is assigned.
     material.use_fake_user = True
+    material.diffuse_color = (*stored_header(group)["albedo"], 1)
     tree = material.node_tree
     tree.nodes.clear()
+    output = tree.nodes.new("ShaderNodeOutputMaterial")
+    output.location = (320, 0)
+    tree.links.new(add_group_node(tree, group).outputs[0], output.inputs["Surface"])
+    return material
+
+
+def add_group_node(tree: bpy.types.NodeTree, group: bpy.types.NodeTree) -> bpy.types.Node:
     node = tree.nodes.new("ShaderNodeGroup")
     node.node_tree = group
     node.name = node.label = "PureSample"
     node.width = 220
-    output = tree.nodes.new("ShaderNodeOutputMaterial")
-    output.location = (320, 0)
-    tree.links.new(node.outputs[0], output.inputs["Surface"])
-    return material
+    return node
+
+
+def file_name(name: str, suffix: str = SUFFIX) -> str:
+    """`name` without the characters that some file system refuses."""
+    return re.sub(r'[\x00-\x1f<>:"/\\|?*]|^\.', "_", name) + suffix
+
+
+def import_material(path: Path) -> bpy.types.Material:
+    # Read from the path first, so that a refusal names the file.
+    read_material(path)
+    return create_material(path.stem, path.read_bytes())
+
+
+def export_material(material: bpy.types.Material, path: Path) -> None:
+    data = material_data(material)
+    with atomic_output(path) as scratch:
+        scratch.write_bytes(data)

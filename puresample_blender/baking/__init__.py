@@ -1,0 +1,45 @@
+"""The queue of bakes, and of other work on baked materials."""
+
+import bpy
+
+from .tasks import (
+    BakeOptions,
+    bake_recipe,
+    bake_tile,
+    finished_bakes,
+    fit_closures,
+    make_preview,
+    queue,
+    top_tiles,
+    write_report,
+)
+
+__all__ = [
+    "BakeOptions",
+    "bake_recipe",
+    "bake_tile",
+    "fit_closures",
+    "make_preview",
+    "queue",
+    "top_tiles",
+    "write_report",
+]
+
+
+@bpy.app.handlers.persistent
+def _leave_file(*_: object) -> None:
+    queue.close()
+    finished_bakes.clear()
+
+
+def register() -> None:
+    bpy.types.Object.puresample_baked = bpy.props.PointerProperty(
+        type=bpy.types.Material, name="Baked Material", description="What this tile was baked into"
+    )
+    bpy.app.handlers.load_pre.append(_leave_file)
+
+
+def unregister() -> None:
+    _leave_file()
+    bpy.app.handlers.load_pre.remove(_leave_file)
+    del bpy.types.Object.puresample_baked

@@ -1,0 +1,158 @@
+"""A script that builds a private environment. Blender's Python runs it as a subprocess.
+
+It uses the standard library alone, and keeps the backend's rules: JSON lines on standard output,
+and an end, with all that it started, when standard input closes.
+"""
+
+import contextlib
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import venv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+# These would send the packages somewhere other than the environment.
+_REDIRECTIONS = ("PIP_TARGET", "PIP_PREFIX", "PIP_ROOT", "PIP_PYTHON")
+_PIP_NEWS = re.compile(r"\s*(Downloading|Using cached|Processing) \S*?(\w+)-\d[^\s/\\]*\.whl(\s|$)")
+
+
+def emit(event: str, **fields: Any) -> None:
+    # One write a line, because two threads report.
+    sys.stdout.write(json.dumps({"event": event, **fields}) + "\n")
+
+
+def folder_bytes(folder: str | Path) -> int:
+    try:
+        with os.scandir(folder) as entries:
+            return sum(
+                folder_bytes(entry.path)
+                if entry.is_dir(follow_symlinks=False)
+                else entry.stat(follow_symlinks=False).st_size
+                for entry in entries
+            )
+    except OSError:
+        return 0
+
+
+@contextlib.contextmanager
+def interpreter_in(folder: Path) -> Iterator[Path]:
+    if sys.platform != "win32":
+        yield folder / "bin" / "python"
+        return
+    # Below Blender's user folder, PyTorch's deepest files (licences and headers) pass Windows'
+    # limit of 260 characters. So pip reaches the folder by a shorter name.
+    import _winapi
+
+    junction = Path(tempfile.gettempdir(), f"ps{os.getpid()}")
+    try:
+        _winapi.CreateJunction(str(folder), str(junction))
+    except OSError:
+        junction = folder
+    try:
+        yield junction / "Scripts" / "python.exe"
+    finally:
+        if junction != folder:
+            junction.rmdir()
+
+
+class Installation:
+    def __init__(self, order: dict[str, Any]) -> None:
+        self.order = order
+        self.folder = Path(order["folder"])
+        # The system's own is often a RAM disk, too small for PyTorch.
+        self.scratch = self.folder / "tmp"
+        self.interpreter = Path()
+        self.stage = "Making the environment"
+        self.child: subprocess.Popen[str] | None = None
+        self.may_start = threading.Lock()
+
+    def run(self) -> int:
+        venv.create(self.folder, clear=True, symlinks=sys.platform != "win32")
+        self.scratch.mkdir()
+        threading.Thread(target=self.report_progress, daemon=True).start()
+        with interpreter_in(self.folder) as self.interpreter:
+            status = self.python("-m", "ensurepip") or self.install_packages()
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        return status
+
+    def install_packages(self) -> int:
+        torch, wheel = self.order["torch"], self.order["wheel"]
+        if self.order["offline"]:
+            return self.pip("--no-index", "--find-links", str(Path(wheel).parent), torch, wheel)
+        index = self.order["torch_index"]
+        if index and self.pip("--index-url", index, "--retries", "2", torch):
+            emit(
+                "warning",
+                message=f"{index} failed, so PyTorch comes from PyPI. On Linux that is a download "
+                "of about 3 GB, and on Windows it cannot use the GPU.",
+            )
+        return self.pip(torch, wheel)
+
+    def pip(self, *arguments: str) -> int:
+        options = ["--no-user", "--no-input", "--only-binary", ":all:", "--progress-bar", "off"]
+        return self.python("-m", "pip", "install", *options, *arguments)
+
+    def python(self, *arguments: str) -> int:
+        environment = {k: v for k, v in os.environ.items() if k not in _REDIRECTIONS}
+        environment |= {"TMPDIR": str(self.scratch), "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
+        with self.may_start:
+            child = self.child = subprocess.Popen(
+                [self.interpreter, *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                env=environment,
+                encoding="utf-8",
+                errors="replace",
+                start_new_session=True,
+            )
+        for line in child.stdout or ():
+            sys.stdout.write(line)
+            if news := _PIP_NEWS.match(line):
+                self.stage = f"Fetching {news[2]}"
+            elif line.startswith("Installing collected packages"):
+                self.stage = "Unpacking"
+        return child.wait()
+
+    def report_progress(self) -> None:
+        """Downloads and unpacked files both land in the folder, so its size tracks them both."""
+        expected = max(self.order["download_mb"] + self.order["disk_mb"], 1) * 1e6
+        fraction = 0.0
+        while True:
+            fraction = min(max(fraction, folder_bytes(self.folder) / expected), 0.99)
+            emit("progress", stage=self.stage, fraction=fraction)
+            time.sleep(1)
+
+    def end_with_parent(self) -> None:
+        while os.read(sys.stdin.fileno(), 4096):
+            pass
+        self.may_start.acquire()
+        if self.child and self.child.poll() is None:
+            if sys.platform == "win32":
+                subprocess.call(["taskkill", "/T", "/F", "/PID", str(self.child.pid)])
+            else:
+                os.killpg(self.child.pid, signal.SIGKILL)
+            self.child.wait()
+        shutil.rmtree(self.folder, ignore_errors=True)
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    installation = Installation(json.loads(sys.argv[1]))
+    threading.Thread(target=installation.end_with_parent).start()
+    try:
+        status = installation.run()
+    except OSError as error:
+        emit("error", message=f"Cannot make {installation.folder}: {error.strerror}.")
+        status = 1
+    installation.may_start.acquire()
+    os._exit(status)

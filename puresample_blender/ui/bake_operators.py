@@ -1,0 +1,119 @@
+"""Operators of the Bake panel."""
+
+# mypy: disable-error-code="valid-type"
+
+import functools
+
+import bpy
+
+from puresample.errors import PureSampleError
+
+from .. import baking
+from ..backend.interpreter import backend_python
+from ..baking.recipes import default_name, write_source
+from .common import Action
+
+
+class PURESAMPLE_OT_bake(Action, bpy.types.Operator):
+    """Bake the source into a material. You can go on working meanwhile"""
+
+    bl_idname = "puresample.bake"
+    bl_label = "Bake PureSample"
+    # The job makes its own undo step when it ends.
+    bl_options = set()  # noqa: RUF012
+
+    selected: bpy.props.BoolProperty(
+        name="All Selected", description="Bake every selected tile", options={"SKIP_SAVE"}
+    )
+
+    def run(self, context: bpy.types.Context) -> None:
+        settings = context.scene.puresample
+        backend_python()
+        baking.queue.forget_ended()
+        if settings.source == "TILE" or self.selected:
+            tiles = [context.active_object]
+            if self.selected:
+                tiles = baking.top_tiles(context.selected_objects)
+            if not tiles or not tiles[0]:
+                raise PureSampleError("There is no tile to bake. Select one, or add a starter.")
+            jobs = [baking.bake_tile(tile, settings.options()) for tile in tiles]
+        else:
+            name = settings.material_name or default_name(settings)
+            write = functools.partial(write_source, settings)
+            jobs = [baking.bake_recipe(name, write, settings.options())]
+        self.follow(baking.queue, jobs)
+
+
+class PURESAMPLE_OT_cancel(Action, bpy.types.Operator):
+    """Stop the bake and those that wait. Earlier materials stay as they are"""
+
+    bl_idname = "puresample.cancel"
+    bl_label = "Cancel"
+    bl_options = {"INTERNAL"}  # noqa: RUF012
+
+    def run(self, context: bpy.types.Context) -> None:
+        baking.queue.cancel()
+
+
+class PURESAMPLE_OT_resume(Action, bpy.types.Operator):
+    """Go on from the last checkpoint of the cancelled bake"""
+
+    bl_idname = "puresample.resume"
+    bl_label = "Resume"
+    bl_options = {"INTERNAL"}  # noqa: RUF012
+
+    def run(self, context: bpy.types.Context) -> None:
+        self.follow(baking.queue, baking.queue.resume())
+
+
+class PURESAMPLE_OT_clear(Action, bpy.types.Operator):
+    """Clear this list"""
+
+    bl_idname = "puresample.clear"
+    bl_label = "Clear"
+    bl_options = {"INTERNAL"}  # noqa: RUF012
+
+    def run(self, context: bpy.types.Context) -> None:
+        baking.queue.forget_ended()
+
+
+class PURESAMPLE_OT_edit_layers(Action, bpy.types.Operator):
+    bl_idname = "puresample.edit_layers"
+    bl_label = "Edit Layers"
+    bl_options = {"INTERNAL", "UNDO"}  # noqa: RUF012
+
+    action: bpy.props.EnumProperty(
+        items=[(name, name.title(), "") for name in ("ADD", "REMOVE", "UP", "DOWN")]
+    )
+
+    @classmethod
+    def description(cls, context: bpy.types.Context, properties: bpy.types.Operator) -> str:
+        return {
+            "ADD": "Add a layer above the active one",
+            "REMOVE": "Remove the layer",
+        }.get(properties.action, "Move the layer")
+
+    def run(self, context: bpy.types.Context) -> None:
+        settings = context.scene.puresample
+        layers = settings.layers
+        index = min(settings.layer_index, max(len(layers) - 1, 0))
+        if self.action == "ADD":
+            layer = layers.add()
+            layer.kind, layer.roughness = ("CLEAR", 0.1) if len(layers) > 1 else ("METAL", 0.4)
+            layers.move(len(layers) - 1, index)
+        elif layers and self.action == "REMOVE":
+            layers.remove(index)
+        elif layers:
+            target = min(max(index + (1 if self.action == "DOWN" else -1), 0), len(layers) - 1)
+            layers.move(index, target)
+            index = target
+        settings.layer_index = min(index, max(len(layers) - 1, 0))
+
+
+CLASSES = (
+    PURESAMPLE_OT_bake,
+    PURESAMPLE_OT_cancel,
+    PURESAMPLE_OT_resume,
+    PURESAMPLE_OT_clear,
+    PURESAMPLE_OT_edit_layers,
+)

@@ -1,0 +1,96 @@
+"""The part of the Bake panel that depends on the source."""
+
+import bpy
+
+from .. import storage
+from ..baking.results import material_named
+from . import bounds
+from .common import draw_text
+
+
+def draw_source(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
+    settings = context.scene.puresample
+    if settings.source == "TILE":
+        _draw_tile(layout, context.active_object)
+        return
+    if settings.source == "LAYERS":
+        _draw_layers(layout, settings)
+    elif settings.source == "MICROFACET":
+        layout.prop(settings, "alpha")
+        _draw_surface(layout, settings.surface)
+    elif settings.source == "HEIGHTFIELD":
+        layout.prop(settings, "height_file")
+        layout.prop(settings, "remove_tilt")
+        layout.prop(settings, "use_height_width")
+        if settings.use_height_width:
+            layout.prop(settings, "height_width")
+        _draw_surface(layout, settings.surface)
+    else:
+        layout.prop(settings, "measured_file" if settings.source == "MEASURED" else "recipe_file")
+    layout.separator()
+    layout.prop(settings, "material_name", placeholder="New material")
+    if material_named(settings.material_name):
+        draw_text(layout, "Baking replaces this material.", icon="INFO")
+
+
+def _draw_tile(layout: bpy.types.UILayout, tile: bpy.types.Object | None) -> None:
+    layout.menu("PURESAMPLE_MT_starters", text="Add Starter Tile", icon="ADD")
+    box = layout.box()
+    if not tile:
+        draw_text(box, "Select a tile, or add a starter.", icon="INFO")
+        return
+    box.label(text=tile.name, icon="OBJECT_DATA", translate=False)
+    usable, text = bounds.describe(tile)
+    draw_text(box, text, icon="PIVOT_BOUNDBOX" if usable else "ERROR")
+    if storage.find_group_node(tile.active_material):
+        draw_text(box, "It wears a baked material. To bake, select the tile.", icon="INFO")
+
+
+def _draw_layers(layout: bpy.types.UILayout, settings: bpy.types.PropertyGroup) -> None:
+    row = layout.row()
+    row.template_list(
+        "PURESAMPLE_UL_layers", "", settings, "layers", settings, "layer_index", rows=4
+    )
+    buttons = row.column(align=True)
+    for action, icon in {
+        "ADD": "ADD",
+        "REMOVE": "REMOVE",
+        "UP": "TRIA_UP",
+        "DOWN": "TRIA_DOWN",
+    }.items():
+        buttons.operator("puresample.edit_layers", text="", icon=icon).action = action
+    if settings.layer_index >= len(settings.layers):
+        draw_text(layout, "Add the base, then what lies on it.", icon="INFO")
+        return
+    layer = settings.layers[settings.layer_index]
+    _draw_surface(layout, layer)
+    if layer.kind == "MEDIUM":
+        layout.prop(layer, "optical_depth")
+        layout.prop(layer, "g")
+        return
+    header, body = layout.panel("PURESAMPLE_layer_maps", default_closed=True)
+    header.label(text="Maps")
+    maps = ["color_map", "normal_map"] + ["roughness_map"] * (layer.kind != "DIFFUSE")
+    if body:
+        for name in maps:
+            body.label(text=layer.bl_rna.properties[name].name)
+            body.template_ID(layer, name, open="image.open")
+    if not settings.use_texture and any(getattr(layer, name) for name in maps):
+        draw_text(layout, "Turn on Texture, or the maps are averaged.", icon="INFO")
+
+
+def _draw_surface(layout: bpy.types.UILayout, surface: bpy.types.PropertyGroup) -> None:
+    layout.prop(surface, "kind")
+    if surface.kind == "METAL":
+        layout.prop(surface, "metal")
+    elif surface.kind == "CLEAR":
+        layout.prop(surface, "ior")
+    is_glossy = surface.kind in ("METAL", "CLEAR")
+    layout.prop(surface, "color", text="Tint" if is_glossy else "Color")
+    if is_glossy:
+        layout.prop(
+            surface, "roughness", text="Roughness X" if surface.anisotropic else "Roughness"
+        )
+        if surface.anisotropic:
+            layout.prop(surface, "roughness_y")
+        layout.prop(surface, "anisotropic")

@@ -1,0 +1,33 @@
+"""Command-line options that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+from .runtime.devices import DEVICES
+
+MAX_SPP = 2**20
+
+
+def whole_number(least: int, most: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and least <= int(text) <= most):
+            raise argparse.ArgumentTypeError(f"give a whole number from {least} to {most}")
+        return int(text)
+
+    return parse
+
+
+def add_image_options(parser: argparse.ArgumentParser, spp_default: str) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="IMAGE",
+        help="PNG or JPEG (sRGB); EXR, HDR, PFM or NPY (linear)",
+    )
+    parser.add_argument(
+        "--spp", type=whole_number(1, MAX_SPP), help=f"samples a pixel (default: {spp_default})"
+    )
+    parser.add_argument("--device", choices=DEVICES, default="auto")

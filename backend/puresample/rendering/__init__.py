@@ -1,0 +1,1 @@
+"""From a material or a Mitsuba scene to an image."""

@@ -1,0 +1,81 @@
+"""Loading a Mitsuba scene file, and rendering it in passes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import mitsuba as mi
+import numpy as np
+
+from .. import register, shaders
+from ..errors import PureSampleError
+from . import blender
+from .images import Image
+
+MAX_PIXELS = 16384**2
+# Samples in one pass. Each pass traces the scene's Python plugins anew, so they should be few.
+_FIRST_LIVE_PASS = 2**18
+_LARGEST_PASS = {"llvm": 2**23, "cuda": 2**26, "metal": 2**24}
+
+
+def load_scene(path: Path) -> mi.Scene:
+    """The scene in an XML file, which may use all our plugins. The variant must be set."""
+    if not path.is_file():
+        raise PureSampleError(f"Cannot read the scene {path}: there is no such file.")
+    register()
+    shaders.register()
+    blender.register()
+    try:
+        # In parallel, plugins get other numbers in each run, and miss the kernel cache.
+        scene = mi.load_file(str(path), parallel=False)
+    except Exception as error:
+        raise PureSampleError(f"Cannot load the scene {path}: {_cause(error)}") from error
+    if not isinstance(scene, mi.Scene):
+        raise PureSampleError(f"{path} holds no scene. Its outer element must be <scene>.")
+    if not scene.sensors():
+        raise PureSampleError(f"The scene {path} has no camera. Add a <sensor> to it.")
+    width, height = scene.sensors()[0].film().crop_size()
+    if width * height > MAX_PIXELS:
+        raise PureSampleError(
+            f"The scene {path} asks for {width} × {height} pixels, and the limit is "
+            f"{MAX_PIXELS:,} in all. Lower its film's size."
+        )
+    return scene
+
+
+def _cause(error: Exception) -> str:
+    """Mitsuba's message, without places in its source or the traceback of a Python plugin."""
+    text = re.sub(r"\u200b|\[\w+\.(?:cpp|h):\d+\] ?", "", str(error))
+    text = re.sub(r"Traceback \(most recent call last\):\n(?: .*\n)*(?:[\w.]+: )?", "", text)
+    return " ".join(text.split())
+
+
+def pass_sizes(spp: int, pixels: int, largest: int, first: int) -> list[int]:
+    """Samples a pixel in each pass: powers of two, which share one kernel, growing from `first`."""
+    sizes: list[int] = []
+    budget = first
+    while (left := spp - sum(sizes)) > 0:
+        fitting = min(left, max(min(budget, largest) // pixels, 1))
+        sizes.append(1 << (fitting.bit_length() - 1))
+        budget *= 4
+    return sizes
+
+
+def render_passes(
+    scene: mi.Scene, spp: int | None = None, seed: int = 0, live: bool = False
+) -> Iterator[tuple[Image, float]]:
+    """Yield the image so far and the share of its samples. If `live`, the first comes soon."""
+    sensor = scene.sensors()[0]
+    integrator = scene.integrator() or mi.load_dict({"type": "path"})
+    spp = spp or sensor.sampler().sample_count()
+    width, height = sensor.film().crop_size()
+    largest = _LARGEST_PASS[mi.variant().partition("_")[0]]
+    sizes = pass_sizes(spp, width * height, largest, _FIRST_LIVE_PASS if live else largest)
+    total, done = np.float32(0), 0
+    for index, size in enumerate(sizes):
+        pass_seed = (seed * len(sizes) + index) % 2**32
+        pixels = integrator.render(scene, sensor, seed=pass_seed, spp=size).numpy()
+        total, done = total + pixels * size, done + size
+        yield Image.from_film(total / done, integrator.aov_names()), done / spp

@@ -99,11 +99,13 @@ def _microfacet(recipe: Table) -> Source:
 
 
 def _heightfield(recipe: Table) -> Source:
-    recipe.allow("source", "file", "size", "height_scale", "remove_tilt", "bsdf")
+    recipe.allow("source", "file", "size", "height_scale", "remove_tilt", "flip_y", "bsdf")
     bsdf = load_bsdf(recipe.table("bsdf", _SCANNED))
     path, warnings = recipe.file("file"), recipe.context.warnings
     heights, size = read_height_map(path, warnings)
     heights *= recipe.number("height_scale", default=1)
+    if recipe.flag("flip_y", False):
+        heights = heights[::-1]
     if recipe.flag("remove_tilt", False):
         remove_tilt(heights)
 

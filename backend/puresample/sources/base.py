@@ -35,7 +35,7 @@ class Walks:
     """Where the walk first met the surface, in [0, 1]². Its entry position if it met nothing."""
     fate: mi.UInt32
     steps: mi.UInt32
-    """Iterations of the walk's loop: a measure of its cost that does not depend on the machine."""
+    """The walk's cost, whatever the machine, in bounces through a small mesh."""
 
 
 class Source(ABC):

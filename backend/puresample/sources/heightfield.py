@@ -13,10 +13,11 @@ import mitsuba as mi
 import numpy as np
 
 from .surfaces import transmits
-from .tables import gather_row
+from .tables import gather_row, upload
 from .tile import Flight, Geometry, TileSource
 
 _MAX_STEPS = 65536
+_STEP_COST = 0.375
 
 
 def heightfield_source(heights: np.ndarray, size: tuple[float, float], bsdf: mi.BSDF) -> TileSource:
@@ -56,16 +57,16 @@ class HeightField(Geometry):
         self.bottom, self.top = float(heights.min()), float(heights.max())
         self._cells = heights.shape[1], heights.shape[0]
         self._two_sided = two_sided
-        self._heights = mi.Float(np.pad(heights, (0, 1), mode="wrap").ravel())
+        self._heights = upload(np.pad(heights, (0, 1), mode="wrap"))
 
         # Seen from below, the surface is the same one upside down.
         levels = _maxima(heights)
         self._top_level, self._pyramid_size = len(levels), sum(level.size for level in levels)
         starts = np.cumsum([0, *(level.size for level in levels[:-1])])
         layout = [(start, level.shape[1]) for start, level in zip(starts, levels, strict=True)]
-        self._layout = mi.UInt32(np.array([(0, 0), *layout], np.uint32).ravel())
+        self._layout = upload(np.array([(0, 0), *layout]))
         levels += _maxima(-heights) if two_sided else []
-        self._maxima = mi.Float(np.concatenate([level.ravel() for level in levels]))
+        self._maxima = upload(np.concatenate([level.ravel() for level in levels]))
 
     def _cells_per_unit(self) -> mi.Vector2f:
         return mi.Vector2f(self._cells[0] / self.size[0], self._cells[1] / self.size[1])
@@ -137,9 +138,9 @@ class HeightField(Geometry):
             climbs = dr.select(new_parent, dr.minimum(level + 1, self._top_level), level)
             cursor.level = dr.select(blocked, dr.maximum(level - 1, 0), climbs)
 
-            flight.steps = flight.steps + 1
+            flight.cost = flight.cost + _STEP_COST
             going = ~flight.hit & (blocked | (stop < reach))
-            flight.stuck = going & (flight.steps >= _MAX_STEPS)
+            flight.stuck = going & (flight.cost >= _MAX_STEPS * _STEP_COST)
             cursor.going = going & ~flight.stuck
             return (cursor,)
 

@@ -12,6 +12,7 @@ import numpy as np
 from .base import Source, Walks
 from .media import Hero, Medium, MediumTable
 from .surfaces import flat_interaction, sample_bsdfs
+from .tables import upload
 from .walker import Walker
 
 MAX_LAYERS = 64
@@ -37,7 +38,7 @@ class LayerSource(Source):
         self._count = len(layers)
         self._bsdfs = [layer for layer in layers if not isinstance(layer, Medium)]
         is_interface = np.array([not isinstance(layer, Medium) for layer in layers])
-        self._bsdf_of_layer = mi.UInt32((np.cumsum(is_interface) - is_interface).astype(np.uint32))
+        self._bsdf_of_layer = upload(np.cumsum(is_interface) - is_interface)
         self._media = MediumTable(
             [
                 replace(layer, extinction=np.minimum(layer.extinction, _BOTTOMLESS))

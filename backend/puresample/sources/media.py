@@ -13,7 +13,7 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
-from .tables import gather_row
+from .tables import gather_row, upload
 from .walker import Walker
 
 
@@ -46,7 +46,7 @@ class MediumTable:
             if medium is not None:
                 scattering = medium.albedo * medium.extinction
                 row[:] = *medium.extinction, *scattering, medium.g * scattering.sum(), 1
-        self._rows = mi.Float(rows.ravel())
+        self._rows = upload(rows)
 
     def lookup(self, index: mi.UInt32) -> tuple[Coefficients, mi.Bool]:
         """The coefficients of entry `index`, and whether it is a medium."""

@@ -6,9 +6,22 @@ from typing import Any
 
 import drjit as dr
 import mitsuba as mi
+import numpy as np
 
 
 def gather_row(table: Any, index: mi.UInt32, length: int, active: mi.Bool = True) -> list[Any]:
     """Row `index` of a flat `mi.Float` or `mi.UInt32` table, in one load a lane."""
     row_type = mi.ArrayXf if dr.is_float_v(table) else mi.ArrayXu
     return list(dr.gather(row_type, table, index, active, shape=(length, dr.width(index))))
+
+
+def upload(values: np.ndarray) -> Any:
+    """A flat `mi.Float` or `mi.UInt32` copy of `values`."""
+    is_float = values.dtype.kind == "f"
+    table = (mi.Float if is_float else mi.UInt32)(
+        np.ascontiguousarray(values, np.float32 if is_float else np.uint32).ravel()
+    )
+    # On the CPU that only maps NumPy's memory, which is too loosely aligned for packet loads.
+    table = dr.gather(type(table), table, dr.arange(mi.UInt32, len(table)))
+    dr.make_opaque(table)
+    return table

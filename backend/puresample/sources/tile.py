@@ -30,7 +30,8 @@ class Flight:
     hit: mi.Bool
     stuck: mi.Bool
     """The tracer gave up: the ray is all but level, and meets nothing."""
-    steps: mi.UInt32
+    cost: mi.Float
+    """In the unit of `Walks.steps`."""
     primitive: mi.Vector2u
     """With `coordinates`, says to the geometry what was hit."""
     coordinates: mi.Point2f
@@ -39,7 +40,7 @@ class Flight:
     def miss(distance: mi.Float) -> Flight:
         no = mi.Bool(False)
         return Flight(
-            mi.Float(distance), no, mi.Bool(no), mi.UInt32(0), mi.Vector2u(0), mi.Point2f(0)
+            mi.Float(distance), no, mi.Bool(no), mi.Float(0), mi.Vector2u(0), mi.Point2f(0)
         )
 
 
@@ -99,7 +100,7 @@ class _State:
     point: mi.Point3f
     behind: mi.Bool
     uv: mi.Point2f
-    steps: mi.UInt32
+    cost: mi.Float
     immersion: _Immersion | None
 
 
@@ -122,11 +123,11 @@ class TileSource(Source):
         if self._media is not None:
             immersion = _Immersion(Coefficients.vacuum(), mi.Float(0), Hero.choose(walker))
         start = mi.Point3f(x, y, self.geometry.top + self._offset)
-        state = _State(walker, start, mi.Bool(False), mi.Point2f(position), mi.UInt32(0), immersion)
+        state = _State(walker, start, mi.Bool(False), mi.Point2f(position), mi.Float(0), immersion)
         (state,) = dr.while_loop(
             (state,), lambda state: state.walker.walking(), self._step, label="tile walk"
         )
-        return state.walker.result(state.uv, state.steps)
+        return state.walker.result(state.uv, mi.UInt32(dr.ceil(state.cost)))
 
     def _step(self, state: _State) -> tuple[_State]:
         geometry, walker, immersion = self.geometry, state.walker, state.immersion
@@ -145,7 +146,7 @@ class TileSource(Source):
             collided, reach = free_path < reach, dr.minimum(free_path, reach)
         flight = geometry.trace(state.point, direction, reach, state.behind)
         state.point = geometry.wrap(dr.fma(direction, flight.distance, state.point))
-        state.steps = state.steps + flight.steps
+        state.cost = state.cost + flight.cost
         collided &= ~flight.hit
         if immersion is not None:
             immersion.hero.travel(immersion.medium, flight.distance, collided, walker)

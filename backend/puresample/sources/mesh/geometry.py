@@ -7,29 +7,47 @@ import mitsuba as mi
 import numpy as np
 
 from ..tile import Flight, Geometry
+from .instances import Instances
 from .parts import Mesh
 from .seams import wrapped
 from .triangles import Triangles
 
 MAX_TRIANGLES = 10_000_000
 _MAX_WRAPS = 4096
-_SMALL_MESH = 20_000
+_SMALL_MESH = 1000
 
 
 class MeshGeometry(Geometry):
-    """Rays wrap only beyond a margin round the tile, so a wall on the seam is met from both sides."""
+    """A mesh, instances, or both, in tile space."""
 
-    def __init__(self, mesh: Mesh, size: np.ndarray, unit: float) -> None:
-        """`unit` is the length of 1 in tile space, in the units that the mesh came in."""
-        self.size, self._unit = (float(size[0]), float(size[1])), unit
-        self.bottom, self.top = float(mesh.positions[:, 2].min()), float(mesh.positions[:, 2].max())
-        # A wide margin saves wraps, and costs a small mesh next to nothing.
-        margin = 0.99 if len(mesh.faces) < _SMALL_MESH else 1e-3
-        self._walls = [side * (0.5 + 0.99 * margin) for side in self.size]
-        self._triangles = Triangles(wrapped(mesh, size, margin, 2 * MAX_TRIANGLES))
+    def __init__(
+        self, mesh: Mesh | None, instances: Instances | None, extent: np.ndarray, unit: float
+    ) -> None:
+        """`unit` is the length of 1 in tile space, in the units that the parts came in."""
+        self.size, self._unit = (float(extent[0]), float(extent[1])), unit
+        self.bottom, self.top = -float(extent[2]) / 2, float(extent[2]) / 2
+        self._instances, self._triangles = instances, None
+        if mesh is not None:
+            self.bottom = min(self.bottom, float(mesh.positions[:, 2].min()))
+            # Rays wrap only beyond a margin, so that a wall on the seam is met from both sides.
+            # A wide one saves wraps, and costs a small mesh next to nothing.
+            margin = 0.99 if len(mesh.faces) < _SMALL_MESH else 1e-3
+            self._walls = [side * (0.5 + 0.99 * margin) for side in self.size]
+            self._triangles = Triangles(wrapped(mesh, extent[:2], margin, 2 * MAX_TRIANGLES))
+            self._ray_cost = max(1, round(np.log2(len(mesh.faces)) / 2 - 3))
 
     def trace(
         self, origin: mi.Point3f, direction: mi.Vector3f, reach: mi.Float, behind: mi.Bool
+    ) -> Flight:
+        flight = Flight.miss(reach)
+        if self._triangles is not None:
+            flight = self._trace_mesh(self._triangles, origin, direction, reach)
+        if self._instances is not None:
+            flight = self._instances.trace(origin, direction, flight)
+        return flight
+
+    def _trace_mesh(
+        self, triangles: Triangles, origin: mi.Point3f, direction: mi.Vector3f, reach: mi.Float
     ) -> Flight:
         heading = mi.Vector2f(direction.x, direction.y)
         walls = dr.copysign(mi.Vector2f(self._walls), heading)
@@ -40,13 +58,13 @@ class MeshGeometry(Geometry):
             left = reach - flight.distance
             length = dr.minimum(to_wall, left)
             # Overlap the next stretch a little, or rounding could hide a surface between the two.
-            found = self._triangles.intersect(point, direction, dr.minimum(to_wall + 2e-6, left))
+            found = triangles.intersect(point, direction, dr.minimum(to_wall + 2e-6, left))
             flight.hit = found.is_valid()
             flight.distance = flight.distance + dr.select(flight.hit, found.t, length)
             flight.primitive, flight.coordinates = mi.Vector2u(found.prim_index, 0), found.prim_uv
-            flight.steps = flight.steps + 1
+            flight.cost = flight.cost + self._ray_cost
             goes_on = ~flight.hit & (to_wall < left)
-            flight.stuck = goes_on & (flight.steps >= _MAX_WRAPS)
+            flight.stuck = goes_on & (flight.cost >= _MAX_WRAPS * self._ray_cost)
             return flight, self.wrap(dr.fma(direction, length, point)), goes_on & ~flight.stuck
 
         start = Flight.miss(0), mi.Point3f(origin), mi.Bool(True)
@@ -55,8 +73,15 @@ class MeshGeometry(Geometry):
     def surface(
         self, flight: Flight, end: mi.Point3f
     ) -> tuple[mi.SurfaceInteraction3f, mi.UInt32, mi.Point3f]:
-        si, part = self._triangles.surface(flight.primitive.x, flight.coordinates)
-        return self._mapped(si, si.p), part, mi.Point3f(si.p)
+        instanced, point = flight.primitive.y > 0, mi.Point3f(end)
+        si, part = dr.zeros(mi.SurfaceInteraction3f), mi.UInt32(0)
+        if self._triangles is not None:
+            si, part = self._triangles.surface(flight.primitive.x, flight.coordinates, ~instanced)
+            point = dr.select(instanced, point, si.p)
+        if self._instances is not None:
+            other, other_part = self._instances.surface(flight, instanced)
+            si, part = dr.select(instanced, other, si), dr.select(instanced, other_part, part)
+        return self._mapped(si, point), part, point
 
     def _mapped(self, si: mi.SurfaceInteraction3f, point: mi.Point3f) -> mi.SurfaceInteraction3f:
         """Give the tile's own UVs to faces that have none, and tangents their original length."""

@@ -75,8 +75,12 @@ class Part:
     medium: Medium | None = None
 
     @property
+    def copies(self) -> int:
+        return 1 if self.instances is None else len(self.instances)
+
+    @property
     def triangles(self) -> int:
-        return len(self.mesh.faces) * (1 if self.instances is None else len(self.instances))
+        return len(self.mesh.faces) * self.copies
 
 
 def join(meshes: Sequence[Mesh]) -> Mesh:

@@ -11,8 +11,12 @@ from ...errors import PureSampleError
 from ..surfaces import transmits
 from ..tile import SPAWN_OFFSET, TileSource
 from .geometry import MAX_TRIANGLES, MeshGeometry
-from .parts import Mesh, Part, join
+from .instance_grid import make_scatter
+from .instances import Instances
+from .parts import MAX_INSTANCES, Mesh, Part, join
 from .seams import seam_walls, snap_to_seams, without_seam_walls
+
+REALISED_TRIANGLES = 4_000_000
 
 
 def mesh_source(parts: Sequence[Part], tile: Sequence[float] | None = None) -> TileSource:
@@ -33,26 +37,56 @@ def mesh_source(parts: Sequence[Part], tile: Sequence[float] | None = None) -> T
     tolerance = float(np.clip(1.2e-7 * np.abs([low[:2], high[:2]]).max() / unit, 2e-6, 1e-3))
     clearance = 8 * SPAWN_OFFSET * max(1, (high[2] - low[2]) / unit / 2)
 
-    if sum(part.triangles for part in parts) > MAX_TRIANGLES:
-        raise PureSampleError("limit")
-    meshes = []
+    kept = _too_large_to_realise(parts)
+    kept_instances = sum(parts[index].copies for index in kept)
+    meshes, scatters = [], []
     for index, part in enumerate(parts):
         mesh = part.mesh.in_part(index)
         mesh = mesh if part.medium is None else mesh.facing_outwards()
         matrices = to_tile[None] if part.instances is None else _compose(to_tile, part.instances)
+        if index in kept:
+            scatters.append(make_scatter(mesh, matrices, size, kept_instances))
+            continue
         mesh = snap_to_seams(mesh.placed(matrices), size, tolerance)
         if transmits(part.bsdf):
             mesh = _sunk(without_seam_walls(mesh, size, tolerance), clearance)
         meshes.append(mesh)
-    mesh = join(meshes)
-    if (walls := seam_walls(mesh, size)) is not None:
-        mesh = join([mesh, walls])
+    instances = Instances(scatters, size) if scatters else None
+    geometry = MeshGeometry(_sealed(meshes, size), instances, (high - low) / unit, unit)
 
     media = [
         part.medium and replace(part.medium, extinction=part.medium.extinction * unit)
         for part in parts
     ]
-    return TileSource(MeshGeometry(mesh, size, unit), [part.bsdf for part in parts], media)
+    return TileSource(geometry, [part.bsdf for part in parts], media)
+
+
+def _too_large_to_realise(parts: Sequence[Part]) -> set[int]:
+    """The instanced parts to trace as instances, which is slower but takes little memory."""
+    total, kept = sum(part.triangles for part in parts), set()
+    for index in sorted(range(len(parts)), key=lambda index: -parts[index].triangles):
+        if total > REALISED_TRIANGLES and parts[index].copies > 1:
+            kept.add(index)
+            total -= parts[index].triangles
+    total += sum(len(parts[index].mesh.faces) for index in kept)
+    instances = sum(parts[index].copies for index in kept)
+    for count, limit, what in (
+        (total, MAX_TRIANGLES, "triangles"),
+        (instances, MAX_INSTANCES, "instances"),
+    ):
+        if count > limit:
+            raise PureSampleError(
+                f"The parts have {count:,} {what}; the limit is {limit:,}. Use a smaller tile."
+            )
+    return kept
+
+
+def _sealed(meshes: Sequence[Mesh], size: np.ndarray) -> Mesh | None:
+    if not meshes:
+        return None
+    mesh = join(meshes)
+    walls = seam_walls(mesh, size)
+    return mesh if walls is None else join([mesh, walls])
 
 
 def _compose(to_tile: np.ndarray, matrices: np.ndarray) -> np.ndarray:
@@ -65,8 +99,23 @@ def _bounds(part: Part) -> tuple[np.ndarray, np.ndarray]:
     positions = part.mesh.positions
     if part.instances is None:
         return positions.min(axis=0), positions.max(axis=0)
-    points = part.mesh.placed(part.instances).positions
-    return points.min(axis=0), points.max(axis=0)
+    low, high = (
+        np.array([sign * _furthest(positions, sign * part.instances[:, axis]) for axis in range(3)])
+        for sign in (-1, 1)
+    )
+    return low, high
+
+
+def _furthest(positions: np.ndarray, rows: np.ndarray) -> float:
+    """The largest row · (position, 1), trying only the rows whose boxes reach far enough."""
+    low, high = positions.min(axis=0), positions.max(axis=0)
+    reach = rows[:, :3] @ (low + high) / 2 + np.abs(rows[:, :3]) @ (high - low) / 2 + rows[:, 3]
+    order, furthest = np.argsort(-reach), -np.inf
+    for chunk in np.array_split(order, min(len(rows), 1 + len(rows) * len(positions) // 2**20)):
+        if reach[chunk[0]] <= furthest:
+            break
+        furthest = max(furthest, (positions @ rows[chunk, :3].T + rows[chunk, 3]).max())
+    return furthest
 
 
 def _sunk(mesh: Mesh, clearance: float) -> Mesh:

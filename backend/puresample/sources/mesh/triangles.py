@@ -6,7 +6,7 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
-from ..tables import gather_row
+from ..tables import gather_row, upload
 from .parts import Mesh
 
 
@@ -15,8 +15,8 @@ class Triangles:
         attributes = mesh.attributes
         self._shape = mi.Mesh("tile", len(mesh.positions), len(mesh.faces))
         parameters = mi.traverse(self._shape)
-        parameters["vertex_positions"] = mi.Float(mesh.positions.astype(np.float32).ravel())
-        parameters["faces"] = mi.UInt32(mesh.faces.astype(np.uint32).ravel())
+        parameters["vertex_positions"] = upload(mesh.positions)
+        parameters["faces"] = upload(mesh.faces)
         parameters.update()
         for name, rows in attributes.items():
             if name.startswith("vertex_"):
@@ -27,14 +27,14 @@ class Triangles:
 
         faces = np.empty((len(mesh.faces), 4), np.uint32)
         faces[:, :3], faces[:, 3] = mesh.faces, attributes["part"][mesh.faces[:, 0], 0]
-        self._faces = mi.UInt32(faces.ravel())
+        self._faces = upload(faces)
         self._row_length = 8 if "normal" in attributes or "uv" in attributes else 4
         vertices = np.zeros((len(mesh.positions), self._row_length), np.float32)
         vertices[:, :3] = mesh.positions
         if self._row_length == 8:
             vertices[:, 3:6] = attributes.get("normal", 0)
             vertices[:, 6:] = attributes.get("uv", np.nan)
-        self._vertices = mi.Float(vertices.ravel())
+        self._vertices = upload(vertices)
 
     def intersect(
         self, origin: mi.Point3f, direction: mi.Vector3f, reach: mi.Float, active: mi.Bool = True

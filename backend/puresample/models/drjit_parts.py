@@ -26,6 +26,10 @@ def pick(colour: mi.UInt32, values: Vector) -> mi.Float:
     return dr.select(colour == 0, values[0], dr.select(colour == 1, values[1], values[2]))
 
 
+def one_hot(colour: mi.UInt32) -> list[mi.Float]:
+    return [dr.select(colour == channel, mi.Float(1), 0) for channel in range(3)]
+
+
 class Rows:
     """A matrix whose rows are fetched by packet gathers. Its width is a multiple of 4."""
 

@@ -54,6 +54,10 @@ class TrainableDensity(nn.Module, ABC):
     def loss(self, batch: Batch, random: torch.Generator) -> Tensor: ...
 
     @abstractmethod
+    def density(self, wi: Tensor, latent: Tensor, points: Tensor) -> Tensor:
+        """[group, 3, walk], on the plane: what the Dr.Jit half evaluates."""
+
+    @abstractmethod
     def arrays(self) -> dict[str, np.ndarray]:
         """What the file stores."""
 

@@ -10,7 +10,7 @@ from ..models.encoding import HARMONICS
 from ..models.plan import Shape
 from ..models.torch_parts import Mlp, encode
 
-_RINGS, _SECTORS = 48, 96
+_RINGS, _SECTORS = 64, 96
 
 
 class AlbedoNetwork(nn.Module):
@@ -33,7 +33,7 @@ class AlbedoNetwork(nn.Module):
 
     def add_to_tally(self, wi: Tensor, albedo: Tensor) -> None:
         """Sums by direction let a homogeneous material learn from every walk in fixed memory."""
-        ring = (wi[:, 2] * _RINGS).long().clamp(max=_RINGS - 1)
+        ring = (wi[:, 2].acos() * (_RINGS * 2 / math.pi)).long().clamp(max=_RINGS - 1)
         sector = (torch.atan2(wi[:, 1], wi[:, 0]) * (_SECTORS / math.tau)).floor().long() % _SECTORS
         rows = torch.cat([wi, albedo, torch.ones_like(wi[:, :1])], -1)
         self.tally.index_add_(0, ring * _SECTORS + sector, rows.double())

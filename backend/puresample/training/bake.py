@@ -1,8 +1,6 @@
 """A whole bake: walk, train, measure."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from ..progress import Reporter
 from ..runtime.devices import select_torch_device
 from ..version import __version__
 from .checkpoint import Checkpoint
+from .cpu import tuned_for_small_batches
 from .learner import Learner, density_class
 from .loop import DivergedError, train
 from .settings import BakeSettings
@@ -34,7 +33,7 @@ def bake(source: Any, settings: BakeSettings, reporter: Reporter | None = None) 
     plan = settings.plan()
     identity = (source.fingerprint, settings.model, settings.texture, settings.seed, plan, device)
     checkpoint = Checkpoint(*identity)
-    with _threads_for(plan.groups * plan.group_size):
+    with tuned_for_small_batches(plan.groups * plan.group_size):
         density = density_class(settings.model)
         learner = Learner(source, density, plan, settings.texture, settings.seed, device)
         try:
@@ -68,17 +67,6 @@ def _header(source: Any, settings: BakeSettings) -> dict[str, Any]:
         },
         "source": {key: getattr(source, key) for key in ("kind", "name", "fingerprint")},
     }
-
-
-@contextmanager
-def _threads_for(batch: int) -> Iterator[None]:
-    """Our matrices are small: more threads would only spin, and take cores from the walks."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(max(1, min(before // 2, batch // 4096)))
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 class _Clock:

@@ -39,11 +39,14 @@ class Groups(NamedTuple):
 
 
 def incident_directions(count: int, random: torch.Generator) -> Tensor:
-    """Their density grows as sqrt(cos θ): images show little of what is seen edge on."""
+    """Their angle is half way between a uniform one and that of cosine-weighted directions.
+
+    The paper's uniform hemisphere gives few near the normal, where all of a tile's facets show.
+    """
     u, v = torch.rand(2, count, generator=random, device=random.device)
-    z = MIN_COSINE + (1 - MIN_COSINE) * u ** (2 / 3)
-    radius, azimuth = (1 - z * z).clamp(min=0).sqrt(), 2 * math.pi * v
-    return torch.stack([radius * azimuth.cos(), radius * azimuth.sin(), z], -1)
+    theta = (u + (1 - 2 * u).acos() / math.pi) * (math.acos(MIN_COSINE) / 2)
+    radius, azimuth = theta.sin(), math.tau * v
+    return torch.stack([radius * azimuth.cos(), radius * azimuth.sin(), theta.cos()], -1)
 
 
 class WalkStream:

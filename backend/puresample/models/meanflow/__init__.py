@@ -1,1 +1,44 @@
-"""x"""
+"""The paper's accelerated variant: samples in one step, and densities from a distilled network.
+
+The density network gives the mean velocity from a time onwards, over a span. Its inputs are the
+flow's with the span after the time; with a span of 0 it is a plain flow.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import flow
+from ..encoding import HARMONICS, Vector, harmonics
+from ..plan import Plan, Shape
+
+INPUTS = flow.INPUTS + 1
+DISTILLED_INPUTS = 2 * HARMONICS + 6
+EXACT_SAMPLES = False
+
+_DISTILLING = {"draft": (800, Shape(48, 3)), "standard": (5000, Shape(64, 3)), "high": (15_000, Shape(64, 4))}
+
+
+def _plans(of_flow: dict[str, Plan]) -> dict[str, Plan]:
+    return {
+        quality: replace(of_flow[quality], distilled_steps=steps, distilled_shape=shape)
+        for quality, (steps, shape) in _DISTILLING.items()
+    }
+
+
+PLANS, TEXTURED_PLANS = _plans(flow.PLANS), _plans(flow.TEXTURED_PLANS)
+
+
+def networks(arrays: Mapping[str, np.ndarray]) -> dict[str, tuple[int, int]]:
+    return {"density": (INPUTS, 2), "distilled": (DISTILLED_INPUTS, 3)}
+
+
+def distilled_inputs(wi: Vector, wo: Vector, xp: Any) -> list[Any]:
+    """Harmonics of both directions, then the half vector and the difference from it."""
+    total = [wi[axis] + wo[axis] for axis in range(3)]
+    scale = 1 / xp.sqrt(total[0] * total[0] + total[1] * total[1] + total[2] * total[2] + 1e-8)
+    # A highlight spans a small range of half vectors, so theirs is stretched.
+    half = [4 * total[0] * scale, 4 * total[1] * scale, 2 * total[2] * scale - 1]
+    return harmonics(wi) + harmonics(wo) + half + [wi[axis] - wo[axis] for axis in range(3)]

@@ -41,7 +41,6 @@ class Trainable(TrainableDensity):
 
     @torch.no_grad()
     def density(self, wi: Tensor, latent: Tensor, points: Tensor) -> Tensor:
-        """[group, 3, walk], on the plane."""
         exponents, shares, monomials = self._terms(wi, latent, points)
         return torch.bmm(shares, _lobe_densities(exponents, monomials))
 
@@ -68,8 +67,8 @@ class Trainable(TrainableDensity):
 
 
 def _lobe_densities(exponents: Tensor, monomials: Tensor) -> Tensor:
-    # The lower bound keeps the arithmetic off denormal numbers, which are slow.
-    return torch.bmm(exponents.mT, monomials).clamp_(-45, 20).exp_()
+    # On the CPU exp2 is 4 times faster than exp. The lower bound avoids slow denormal numbers.
+    return torch.bmm(exponents.mT / math.log(2), monomials).clamp_(-65, 30).exp2_()
 
 
 def _first_lobes(count: int) -> tuple[Tensor, Tensor]:

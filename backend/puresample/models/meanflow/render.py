@@ -1,0 +1,42 @@
+"""MeanFlow in Dr.Jit.
+
+A sample is weighted by the distilled density, where the paper runs the 50-step one: see
+docs/paper.md for the bias and the time of each.
+"""
+
+from __future__ import annotations
+
+import math
+
+import drjit as dr
+import mitsuba as mi
+
+from ...material import Material
+from ..drjit_network import Network
+from ..drjit_parts import one_hot
+from ..encoding import Vector, raise_to_min_cosine
+from ..plane import from_plane
+from . import distilled_inputs
+
+
+class Renderable:
+    def __init__(self, material: Material) -> None:
+        self._networks = Network(material.arrays, "density"), Network(material.arrays, "distilled")
+
+    def lobe(self, wi: mi.Vector3f, latent: list[mi.Float]) -> _OneStep:
+        return _OneStep(*self._networks, raise_to_min_cosine(wi, dr), latent)
+
+
+class _OneStep:
+    def __init__(self, flow: Network, distilled: Network, wi: Vector, latent: list) -> None:
+        self._flow, self._distilled, self._wi, self._latent = flow, distilled, wi, latent
+
+    def sample(self, colour: mi.UInt32, u: mi.Float, noise: Vector, active: mi.Bool) -> Vector:
+        times = mi.Float(0), mi.Float(1)
+        x, y = self._flow([*noise, *times, *one_hot(colour), *self._wi, *self._latent])
+        return noise[0] + x, noise[1] + y
+
+    def density(self, point: Vector, active: mi.Bool) -> mi.Color3f:
+        wo = from_plane(point, dr)
+        log_ratio = self._distilled(distilled_inputs(self._wi, wo, dr) + self._latent)
+        return dr.exp(dr.clip(mi.Color3f(*log_ratio), -30, 15)) * (wo[2] * wo[2] / math.tau)

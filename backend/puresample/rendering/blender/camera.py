@@ -25,7 +25,7 @@ class BlenderCamera(mi.Sensor):
         self.blades = props.get("blades", 0)
         self.filter_deviation = props.get("filter_size", 1.5) * _FILTER_DEVIATION
         radius = props.get("aperture_radius", 0.0)
-        self.placement = mi.Transform4f(props.get("to_world", mi.ScalarTransform4f()))
+        self.placement = mi.Transform4f(mi.Matrix4f(props["to_world"].matrix))
         self.top_left = mi.Point2f(props["left"], props["top"])
         self.bottom_right = mi.Point2f(props["right"], props["bottom"])
         self.clip = mi.Point2f(props.get("near_clip", 0.1), props.get("far_clip", 1000.0))
@@ -50,7 +50,7 @@ class BlenderCamera(mi.Sensor):
         start = point + lens if self.orthographic else lens
         slope = (0 if self.orthographic else point) - lens / self.focus_distance
         step = mi.Vector3f(slope.x, slope.y, -1)
-        origin = mi.Point3f(start.x, start.y, 0) + step * self.clip.x
+        origin = mi.Point3f(mi.Vector3f(start.x, start.y, 0) + step * self.clip.x)
         ray = mi.Ray3f(self.placement @ origin, self.placement @ dr.normalize(step))
         ray.maxt = (self.clip.y - self.clip.x) * dr.norm(step)
         return ray, mi.Color3f(1)

@@ -163,14 +163,15 @@ class BlenderPath(mi.SamplingIntegrator):
 
 def _hidden_from_camera(scene: mi.Scene, bsdf: mi.BSDFPtr) -> mi.Bool:
     hidden = mi.Bool(False)
-    for candidate in _surfaces(scene):
+    for candidate in dict.fromkeys(shape.bsdf() for shape in scene.shapes()):
         if isinstance(candidate, BlenderVisibility) and not candidate.camera:
             hidden |= bsdf == dr.opaque(mi.BSDFPtr, candidate)
     return hidden
 
 
-def _surfaces(scene: mi.Scene) -> list[mi.BSDF]:
-    return [shape.bsdf() for shape in scene.shapes()]
+def _is_opaque(shape: mi.Shape) -> bool:
+    """An instance does not tell what its meshes are made of."""
+    return bool(shape.is_mesh() and not mi.has_flag(shape.bsdf().flags(), mi.BSDFFlags.Null))
 
 
 def _transmittance(
@@ -183,11 +184,7 @@ def _transmittance(
     ray.d = dr.normalize(remainder)
     ray.maxt = dr.norm(remainder) * (1 - mi.math.ShadowEpsilon)
     blocked = scene.ray_test(ray, active)
-    # An instance does not tell what its shapes are made of.
-    instanced = scene.shape_types() & +mi.ShapeType.Instance
-    if not instanced and not any(
-        mi.has_flag(b.flags(), mi.BSDFFlags.Null) for b in _surfaces(scene)
-    ):
+    if all(map(_is_opaque, scene.shapes())):
         return mi.Color3f(dr.select(blocked, 0, 1))
 
     def cross(

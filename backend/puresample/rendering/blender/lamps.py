@@ -103,7 +103,7 @@ class RoundLamps(Lamps):
         """The cone's axis, the squared sine of its half angle, and the light along the axis."""
         sun, position = self.flag("sun", index), self.vector("position", index)
         offset = dr.select(sun, dr.normalize(position), position - origin)
-        axis, radius2 = dr.normalize(offset), dr.square(self.number("radius", index))
+        axis, radius2 = mi.Vector3f(dr.normalize(offset)), dr.square(self.number("radius", index))
         # With Soft Falloff the lamp is a disk that faces the lit point, and else a sphere.
         distance2 = dr.squared_norm(offset)
         rim2 = dr.select(self.flag("disk", index), distance2 + radius2, distance2)
@@ -161,7 +161,7 @@ class AreaLamps(Lamps):
         local = dr.select(self.flag("ellipse", index), disk, 2 * sample - 1)
         offset = self.vector("u", index) * local.x + self.vector("v", index) * local.y
         offset += self.vector("centre", index) - origin
-        return self._arrival(index, dr.normalize(offset), dr.norm(offset), True)
+        return self._arrival(index, dr.normalize(mi.Vector3f(offset)), dr.norm(offset), True)
 
     def look(self, index: mi.UInt32, origin: mi.Point3f, direction: mi.Vector3f) -> Arrival:
         normal, start = self.vector("normal", index), origin - self.vector("centre", index)

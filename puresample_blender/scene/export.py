@@ -1,0 +1,57 @@
+"""The whole scene: an XML file, and beside it every file that it needs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from puresample.files import atomic_output
+
+from ..translate import export_parts
+from .camera import export_camera
+from .lamps import export_lamps
+from .shapes import export_shapes
+from .world import export_world
+from .writer import write_scene
+
+
+@dataclass
+class SceneExport:
+    path: Path
+    warnings: list[str]
+
+
+def export_scene(
+    scene: bpy.types.Scene,
+    depsgraph: bpy.types.Depsgraph,
+    folder: Path,
+    camera: bpy.types.Object | None = None,
+    guides: bool = False,
+    owners: set[bpy.types.Object] | None = None,
+) -> SceneExport:
+    """Write `folder`/scene.xml. With `guides`, its image has layers for a denoiser.
+
+    `depsgraph` gives the objects: all of them, or `owners` and what they instance.
+    It runs no operator, so a render thread may call it.
+    """
+    warnings: list[str] = []
+    sensor = export_camera(scene, depsgraph, camera or scene.camera)
+    lighting, backdrop = export_world(scene, folder, warnings)
+    integrator: dict[str, Any] = {
+        "type": "blender_path",
+        "bounces": scene.puresample_render.bounces,
+        "clamp": scene.puresample_render.clamp,
+        "transparent": scene.render.film_transparent,
+        "guides": guides,
+        "lamps": export_lamps(depsgraph, folder, warnings),
+    }
+    if backdrop:
+        integrator["backdrop_emitter"] = backdrop
+    plugins = [("integrator", integrator), ("sensor", sensor)]
+    plugins += [("emitter", lighting)] if lighting else []
+    plugins += export_shapes(export_parts(depsgraph, folder, warnings, owners), folder, warnings)
+    path = folder / "scene.xml"
+    with atomic_output(path) as scratch:
+        write_scene(plugins, scratch)
+    return SceneExport(path, list(dict.fromkeys(warnings)))

@@ -1,0 +1,77 @@
+"""The scene's meshes and materials as Mitsuba shapes."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from puresample.errors import PureSampleError
+
+from ..translate import Part
+from ..translate.assets import store_array
+
+Plugins = list[tuple[str, dict[str, Any]]]
+
+# Mitsuba spends about a millisecond on each instance in each pass, so copies become one mesh
+# where that costs little memory: 60 bytes a triangle or so.
+_MERGED_TRIANGLES = 20_000_000
+_MERGED_TRIANGLES_A_COPY = 20_000
+MAX_INSTANCES = 50_000
+
+
+def export_shapes(parts: list[Part], folder: Path, warnings: list[str]) -> Plugins:
+    bsdfs: dict[str, dict[str, Any]] = {}
+    shapes: Plugins = []
+    budget = _MERGED_TRIANGLES
+    sized = [(_triangle_count(folder / part.file), part) for part in parts]
+    for triangles, part in sorted(sized, key=lambda pair: pair[0]):
+        if part.medium:
+            warnings.append(f'The volume in "{part.name}" is left out. Only tiles can hold one.')
+        bsdf = _with_visibility(part)
+        bsdf = bsdfs.setdefault(json.dumps(bsdf), {**bsdf, "id": f"material-{len(bsdfs)}"})
+        shape = {
+            "type": "ply",
+            "filename": part.file,
+            "face_normals": part.face_normals,
+            "bsdf": {"type": "ref", "id": bsdf["id"]},
+        }
+        if part.emission:
+            shape["emitter"] = {"type": "blender_emission", "radiance": part.emission}
+        count = len(part.matrices)
+        extra = triangles * (count - 1)
+        can_instance = count > 1 and not part.emission and part.visible_camera
+        if count == 1 and np.linalg.det(part.matrices[0]) > 0:
+            shapes.append(("shape", {**shape, "to_world": part.matrices[0].tolist()}))
+        elif extra <= budget and not (can_instance and triangles > _MERGED_TRIANGLES_A_COPY):
+            budget -= extra
+            instances = store_array(folder, part.matrices[:, :3].astype(np.float32))
+            shapes.append(("shape", {**shape, "type": "blender_copies", "instances": instances}))
+        elif can_instance and count <= MAX_INSTANCES:
+            shapes += _instances(shape, part.matrices, f"group-{len(shapes)}")
+        else:
+            raise PureSampleError(
+                f'"{part.name}" has {count:,} copies of {triangles:,} triangles. The limit is '
+                f"{_MERGED_TRIANGLES:,} triangles in all copies, or {MAX_INSTANCES:,} copies of an "
+                "object that emits no light. Use fewer, or bake them into a material."
+            )
+    return [*(("bsdf", bsdf) for bsdf in bsdfs.values()), *shapes]
+
+
+def _with_visibility(part: Part) -> dict[str, Any]:
+    if part.visible_camera and part.visible_shadow:
+        return part.bsdf
+    visibility = {"camera": part.visible_camera, "shadow": part.visible_shadow}
+    return {"type": "blender_visibility", **visibility, "bsdf": part.bsdf}
+
+
+def _instances(shape: dict[str, Any], matrices: np.ndarray, name: str) -> Plugins:
+    group = {"type": "shapegroup", "id": name, "shape": shape}
+    instance = {"type": "instance", "shape": {"type": "ref", "id": name}}
+    return [("shape", group), *(("shape", {**instance, "to_world": m.tolist()}) for m in matrices)]
+
+
+def _triangle_count(path: Path) -> int:
+    with path.open("rb") as file:
+        return int(re.findall(rb"element face (\d+)", file.read(4096))[0])

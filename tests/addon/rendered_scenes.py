@@ -1,0 +1,128 @@
+"""Building small scenes, and rendering each with Cycles and with the backend."""
+
+import tempfile
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from puresample.rendering.scenes import load_scene, render_passes
+from puresample.runtime.devices import select_variant
+from puresample_blender.scene.operator import export_folder
+
+DATA = Path(__file__).parents[1] / "data" / "format-1"
+
+
+def set_up(width=32, height=32, samples=64, bounces=0, location=(0, 0, 6)):
+    """A camera that looks straight down, and nothing that biases either renderer."""
+    scene = bpy.context.scene
+    scene.render.resolution_x, scene.render.resolution_y = width, height
+    scene.render.image_settings.file_format = "OPEN_EXR"
+    scene.render.image_settings.color_mode = "RGBA"
+    scene.cycles.samples = scene.puresample_render.samples = samples
+    scene.cycles.max_bounces = scene.puresample_render.bounces = bounces
+    scene.cycles.use_denoising = scene.puresample_render.denoise = False
+    scene.cycles.sample_clamp_indirect = scene.puresample_render.clamp = 0
+    scene.cycles.use_adaptive_sampling = False
+    scene.cycles.blur_glossy = 0
+    bpy.ops.object.camera_add(location=location)
+    scene.camera = bpy.context.object
+    return scene
+
+
+def add_node(tree, kind, **inputs):
+    """Inputs are values or output sockets."""
+    node = tree.nodes.new(f"ShaderNode{kind}")
+    for name, value in inputs.items():
+        if isinstance(value, bpy.types.NodeSocket):
+            tree.links.new(value, node.inputs[name])
+        else:
+            node.inputs[name].default_value = value
+    return node
+
+
+def with_nodes(owner):
+    if bpy.app.version < (5, 0):
+        owner.use_nodes = True
+    return owner
+
+
+def show(tree, node):
+    tree.links.new(node.outputs[0], tree.get_output_node("CYCLES").inputs["Surface"])
+
+
+def material(kind="BsdfDiffuse", **inputs):
+    made = with_nodes(bpy.data.materials.new(kind))
+    show(made.node_tree, add_node(made.node_tree, kind, **inputs))
+    return made
+
+
+def add_plane(surface=None, size=5, **placement):
+    bpy.ops.mesh.primitive_plane_add(size=size, **placement)
+    bpy.context.object.data.materials.append(surface or material())
+    return bpy.context.object
+
+
+def add_lamp(kind, location=(0.3, -0.2, 2), rotation=(0.2, 0.3, 0.4), **settings):
+    bpy.ops.object.light_add(type=kind, location=location, rotation=rotation)
+    lamp = bpy.context.object
+    for name, value in {"energy": 2 if kind == "SUN" else 50, **settings}.items():
+        setattr(lamp.data, name, value)
+    return lamp
+
+
+def add_world(colour=(1, 1, 1, 1)):
+    """Return the world's tree and its Background node."""
+    world = bpy.context.scene.world = with_nodes(bpy.data.worlds.new("World"))
+    background = add_node(world.node_tree, "Background", Color=colour)
+    show(world.node_tree, background)
+    return world.node_tree, background
+
+
+def read_pixels(path):
+    """RGBA, top row first."""
+    image = bpy.data.images.load(str(path))
+    pixels = np.array(image.pixels).reshape(image.size[1], image.size[0], 4)
+    bpy.data.images.remove(image)
+    return pixels[::-1]
+
+
+def render_with(engine):
+    """As F12 does."""
+    scene = bpy.context.scene
+    scene.render.engine = engine
+    with tempfile.TemporaryDirectory() as folder:
+        scene.render.filepath = str(Path(folder, "image.exr"))
+        bpy.ops.render.render(write_still=True)
+        return read_pixels(scene.render.filepath)
+
+
+def render_file(path, spp=None):
+    select_variant("cpu")
+    *_, (image, _) = render_passes(load_scene(path), spp)
+    return image.colour
+
+
+def render_export(warnings=()):
+    """Export, and render in this process, which is quicker. Each warning must hold its words."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "scene.xml")
+        given = export_folder(bpy.context.scene, bpy.context.view_layer, path)
+        assert len(given) == len(warnings), given
+        assert all(words in text for words, text in zip(warnings, given, strict=True)), given
+        return render_file(path)
+
+
+def assert_alike(ours, theirs, brightness=0.03, pattern=0.05):
+    """The same mean in each channel, and the same picture in blocks of 4 x 4 pixels."""
+    ours, theirs = ours[..., :3], theirs[..., :3]
+    assert ours.shape == theirs.shape
+    assert theirs.mean() > 0
+    np.testing.assert_allclose(ours.mean((0, 1)), theirs.mean((0, 1)), rtol=brightness, atol=1e-5)
+    height, width, _ = ours.shape
+    difference = (ours - theirs).reshape(height // 4, 4, width // 4, 4, 3).mean((1, 3))
+    assert np.abs(difference).mean() < pattern * theirs.mean()
+
+
+def assert_like_cycles(**tolerances):
+    assert_alike(render_export(), render_with("CYCLES"), **tolerances)

@@ -52,8 +52,8 @@ class BakedTextures(Textures):
         material: bpy.types.Material,
         scene: bpy.types.Scene,
     ) -> None:
-        super().__init__(patch, folder, warn, is_instanced, exact=True)
-        self._material, self._scene = material, scene
+        super().__init__(patch, folder, warn, per_face=False, exact=True)
+        self._material, self._scene, self._is_instanced = material, scene, is_instanced
         self._atlas = Atlas(patch.planar_uv(patch.uv()))
         self._baked = cache(self._bake)
         self.coordinates = ATLAS.coordinates

@@ -22,6 +22,7 @@ class Look:
     medium: Plugin | None = None
     uv: np.ndarray | None = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
+    """[triangle, corner, 3], or [triangle, 3] for one value a face."""
 
 
 class MaterialTranslator:
@@ -40,7 +41,9 @@ class MaterialTranslator:
             return Look(matte(rgb(np.clip(material.diffuse_color[:3], 0, 1))))
         notes: list[str] = []
         scene = self._scene if can_bake(patch) else None
-        textures = Textures(patch, self._folder, notes.append, is_instanced, exact=bool(scene))
+        # Mitsuba's own instances interpolate vertex attributes wrongly; the walk's do not.
+        per_face = is_instanced and not self._scene
+        textures = Textures(patch, self._folder, notes.append, per_face, exact=bool(scene))
         key = (material, patch.mesh.render_uv)
         if key in self._shared:
             look, textures.coordinates = self._shared[key]

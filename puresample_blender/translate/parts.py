@@ -27,11 +27,17 @@ class Part:
     visible_shadow: bool
 
 
-def export_parts(depsgraph: bpy.types.Depsgraph, folder: Path, warnings: list[str]) -> list[Part]:
-    """Everything that `depsgraph` renders. It runs no operator, so a render thread may call it."""
+def export_parts(
+    depsgraph: bpy.types.Depsgraph,
+    folder: Path,
+    warnings: list[str],
+    owners: set[bpy.types.Object] | None = None,
+) -> list[Part]:
+    """All that `depsgraph` renders, or only `owners`. No operator runs, so any thread will do."""
     found: list[str] = []
     writer = PartWriter(Path(folder), found)
-    parts = [part for shape in gather_shapes(depsgraph, found) for part in writer.write(shape)]
+    shapes = gather_shapes(depsgraph, found, owners)
+    parts = [part for shape in shapes for part in writer.write(shape)]
     warnings += [warning for warning in dict.fromkeys(found) if warning not in warnings]
     return parts
 
@@ -72,7 +78,7 @@ class PartWriter:
             parts.append(
                 Part(
                     name=shape.name,
-                    file=self._write_patch(patch, positions, applied, look, is_instanced),
+                    file=self._write_patch(patch, positions, applied, look),
                     face_normals=mesh.normals is None,
                     matrices=matrices,
                     bsdf=look.bsdf,
@@ -85,24 +91,22 @@ class PartWriter:
         return parts
 
     def _write_patch(
-        self, patch: Patch, positions: np.ndarray, matrix: np.ndarray, look: Look, per_face: bool
+        self, patch: Patch, positions: np.ndarray, matrix: np.ndarray, look: Look
     ) -> str:
         x, y, z = matrix[:3, :3].T
         cofactors = np.array([np.cross(y, z), np.cross(z, x), np.cross(x, y)])
         is_mirrored = cofactors[0] @ x < 0
-        columns, face_columns = {}, {}
+        columns: dict[str, np.ndarray] = {}
+        face_columns: dict[str, np.ndarray] = {}
         if patch.mesh.normals is not None:
             normals = unit(patch.normals() @ cofactors) * (-1 if is_mirrored else 1)
             columns |= dict(zip(("nx", "ny", "nz"), normals.reshape(-1, 3).T, strict=True))
         if look.uv is not None:
             columns |= dict(zip("uv", look.uv.reshape(-1, 2).T, strict=True))
         for name, values in look.attributes.items():
-            for letter, channel in zip("rgb", np.moveaxis(values, -1, 0), strict=False):
-                # Mitsuba interpolates vertex attributes wrongly inside instances.
-                if per_face:
-                    face_columns[f"{name}_{letter}"] = channel.mean(axis=1)
-                else:
-                    columns[f"{name}_{letter}"] = channel.ravel()
+            for letter, channel in zip("rgb", np.moveaxis(values, -1, 0), strict=True):
+                owner = face_columns if channel.ndim == 1 else columns
+                owner[f"{name}_{letter}"] = channel.ravel()
 
         vertices = patch.vertices.ravel()
         kept, triangles = _share_vertices(vertices, list(columns.values()))

@@ -39,7 +39,7 @@ class Textures:
         patch: Patch,
         folder: Path,
         warn: Callable[[str], None],
-        is_instanced: bool,
+        per_face: bool,
         exact: bool,
     ) -> None:
         self.patch, self.folder, self.warn = patch, folder, warn
@@ -47,7 +47,7 @@ class Textures:
         self.unsupported: list[Output] = []
         self.coordinates: tuple[str, str] | None = None
         self.attributes: dict[str, np.ndarray] = {}
-        self._is_instanced, self._exact = is_instanced, exact
+        self._per_face, self._exact = per_face, exact
         self._tangents: dict[str, np.ndarray] = {}
 
     def field(self, input: Input) -> Field:
@@ -56,10 +56,8 @@ class Textures:
             source = input.source()
             if source and isinstance(field.domain, Lookup):
                 self.use_coordinates(field.domain.coordinates, source)
-            is_stepped = field.domain == CORNERS and self._is_instanced
+            is_stepped = field.domain == CORNERS and self._per_face
             if source and is_stepped and np.ptp(field.values, axis=1).max() > 0.02:
-                if self._exact:
-                    raise Unsupported(source)
                 self.warn(f"on instances, {source.title} has one value for each triangle.")
             return field
         except Unsupported as reason:
@@ -81,8 +79,9 @@ class Textures:
     def texture(self, field: Field) -> Plugin:
         if field.domain == CORNERS:
             name = f"value{len(self.attributes)}"
-            self.attributes[name] = field.values
-            return self._attribute(name)
+            self.attributes[name] = field.values * np.ones(3)
+            color = self._attribute(name)
+            return color if field.values.shape[-1] == 3 else {"type": "cycles_red", "color": color}
         values = field.values
         # Mitsuba wants two pixels each way.
         values = np.broadcast_to(values, (*np.maximum(values.shape[:2], 2), values.shape[2]))
@@ -176,10 +175,10 @@ class Textures:
             t = unit(np.cross(normals, self.patch.tangents(uv)[:, None]))
             frames = np.stack([np.cross(t, normals), t, 0 * t], axis=-1)
             attributes[name] = np.einsum("tck,tckj->tcj", tangents, frames)
-        return attributes
+        return {k: v.mean(axis=1) for k, v in attributes.items()} if self._per_face else attributes
 
     def _attribute(self, name: str) -> Plugin:
-        domain = "face" if self._is_instanced else "vertex"
+        domain = "face" if self._per_face else "vertex"
         return {"type": "mesh_attribute", "name": f"{domain}_{name}"}
 
 

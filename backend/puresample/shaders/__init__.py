@@ -19,7 +19,8 @@ def _register(variant: str) -> None:
     import mitsuba as mi
 
     from .nodes import NODES
-    from .plugins import define_facing, define_mix, define_node
+    from .plugins import define_mix, define_node
+    from .textures import define_facing, define_red
 
     node_class, mix_class = define_node(), define_mix()
     for name, node in NODES.items():
@@ -27,3 +28,4 @@ def _register(variant: str) -> None:
     mi.register_bsdf("cycles_mix", lambda props: mix_class(props, scale=1))
     mi.register_bsdf("cycles_add", lambda props: mix_class(props, scale=2))
     mi.register_texture("cycles_facing", define_facing())
+    mi.register_texture("cycles_red", define_red())

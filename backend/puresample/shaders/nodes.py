@@ -16,7 +16,6 @@ import mitsuba as mi
 
 from . import tables
 from .lobes import Dielectric, Facets, Lambert, Lobe, OrenNayar, Reflection, Sheen
-from .sheen import sheen_shapes
 
 # A node's parameters at one point, with `wi` (above the surface) and `is_front`.
 Point = SimpleNamespace
@@ -145,7 +144,7 @@ def _diffuse(p: Point, weight: mi.Color3f, color: mi.Color3f, roughness: mi.Floa
 
 
 def _sheen(p: Point, color: mi.Color3f, roughness: mi.Float) -> Lobe:
-    a, b, albedo = tables.table(sheen_shapes)(p.wi.z, roughness)
+    a, b, albedo = tables.table(tables.sheen_shapes)(p.wi.z, roughness)
     return Sheen(p.wi, color * albedo, a, b)
 
 

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 
 import drjit as dr
 import mitsuba as mi
 import numpy as np
 
+SHEEN_FILE = Path(__file__).with_name("sheen.npy")
 # Consecutive Fibonacci numbers, which make an even lattice.
 _SAMPLES, _STRIDE = 610, 377
 
@@ -125,3 +127,8 @@ def glass_albedo() -> np.ndarray:
         return _with_mean(total.mean(axis=-1))
 
     return np.array([np.concatenate([albedo(eta), albedo(1 / eta)], -1) for eta in _indices(16)])
+
+
+def sheen_shapes() -> np.ndarray:
+    """The linear map (a, b) and the albedo of sheen, as benchmarks/sheen.py measures them."""
+    return np.load(SHEEN_FILE)

@@ -98,16 +98,24 @@ def _describe(table: Table, attributes: frozenset[str], seen: list[Table]) -> di
             continue
         if isinstance(value, dict):
             inner = table.table(key)
-            if key in _FRACTIONS and inner.values.get("type") in ("rgb", "spectrum"):
+            if key in _FRACTIONS:
                 _check_constant_colour(inner)
             description[key] = _describe(inner, attributes, seen)
         else:
             description[key] = _value(table, key, plugin)
-    return description
+    return _unbiased_blend(description) if plugin == "blendbsdf" else description
+
+
+def _unbiased_blend(blend: dict[str, Any]) -> dict[str, Any]:
+    """Mitsuba 3.9's `blendbsdf` gives wrong weights where one of its BSDFs is a mirror or glass."""
+    inner = [value for key, value in blend.items() if key not in ("type", "weight")]
+    if "weight" not in blend or [type(value) for value in inner] != [dict, dict]:
+        return blend  # For Mitsuba to refuse.
+    return {"type": "cycles_mix", "weight": blend["weight"], "bsdf_0": inner[0], "bsdf_1": inner[1]}
 
 
 def _check_constant_colour(table: Table) -> None:
-    if table.values["type"] == "rgb" or is_number(table.values.get("value")):
+    if table.text("type").lower() == "rgb" or is_number(table.values.get("value")):
         table.numbers("value", 3, 0, 1)
 
 
@@ -122,7 +130,9 @@ def _value(table: Table, key: str, plugin: str) -> Any:
     if key == "to_uv" and isinstance(value, list):
         return _transform(table, key)
     low, high = (0, 1) if key in _FRACTIONS else (0, 1e30) if key in _POSITIVE else (-1e30, 1e30)
-    if is_number(value):
+    is_material_name = key.endswith("_ior") and isinstance(value, str)
+    is_scalar = key in _FRACTIONS | _POSITIVE and not isinstance(value, list | tuple)
+    if is_number(value) or (is_scalar and not is_material_name):
         table.number(key, low, high)
     elif isinstance(value, list | tuple) and plugin != "spectrum":
         colour = table.numbers(key, 3, low, high).tolist()

@@ -21,12 +21,13 @@ _METRES |= {
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "bad", "nodata", "-nan(ind)", "1.#qnan"}
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
 _COMMENT = ("#", "%", "//", "!")
+# The first that matches a line counts.
 _LABELS = {
+    "z": r"(?:value|height|z|data)[ _-]?units?|units?[ _-]?z|werteinheiten",
     "x": r"width|breite|x[ _-]?(?:size|range|length|real)|(?:size|length)[ _-]?x",
     "y": r"height|höhe|y[ _-]?(?:size|range|length|real)|(?:size|length)[ _-]?y",
     "both": r"scan[ _-]?size|size",
     "pitch": r"pixel[ _-]?(?:size|pitch|spacing)|spacing",
-    "z": r"(?:value|height|z|data)[ _-]?units?|units?[ _-]?z|werteinheiten",
     "xy": r"(?:xy|x|lateral)[ _-]?units?",
     "all": r"units?",
 }
@@ -109,6 +110,7 @@ def _split(lines: list[str]) -> tuple[list[str], np.ndarray]:
     first = next((number for number, line in enumerate(lines) if _is_data(line)), None)
     if first is None:
         raise ValueError("it has no row of numbers")
+    first += _counts_columns(lines[first : first + 2])
     _refuse_damaged_first_row(lines, first)
     delimiter = _delimiter(lines[first])
     numbered = [
@@ -141,6 +143,15 @@ def _split(lines: list[str]) -> tuple[list[str], np.ndarray]:
     return [line for line in lines[:first] if line.strip()], grid
 
 
+def _counts_columns(lines: list[str]) -> bool:
+    """Whether the first of two lines is a header such as `640 480`."""
+    counts = re.fullmatch(r"\s*(\d+)[\s,;]+(\d+)[\s,;]*", lines[0])
+    if not counts or len(lines) < 2:
+        return False
+    width = len(_cells(lines[1].rstrip(" \t;,"), _delimiter(lines[1])))
+    return width > 2 and str(width) in counts.groups()
+
+
 def _digits(line: str) -> float:
     """The share of digits among the letters and digits of `line`."""
     return sum(map(str.isdigit, line)) / max(sum(map(str.isalnum, line)), 1)
@@ -164,6 +175,7 @@ def _header_fields(header: list[str]) -> dict[str, str]:
             if match := re.match(pattern, line):
                 value = re.sub(r'[;\t"]|,(?!\d)', " ", match[2]).strip(" []()")
                 fields[name] = f"{value} {match[1] or ''}".strip()
+                break
     return fields
 
 
@@ -202,11 +214,17 @@ def _is_even(axis: np.ndarray) -> bool:
     return len(axis) > 1 and steps[0] != 0 and bool(np.allclose(steps, steps.mean(), 0.2, 0))
 
 
+def _is_labels(grid: np.ndarray) -> bool:
+    """Whether the first row is an even scale that does not continue the rows under it."""
+    if len(grid) < 3 or not _is_even(grid[0]):
+        return False
+    misfit = np.abs(grid[0] - 2 * grid[1] + grid[2])
+    return bool((misfit > 0.1 * abs(grid[0, 1] - grid[0, 0])).any())
+
+
 def _has_axes(grid: np.ndarray) -> bool:
     """Whether the first row and column are coordinates, with an empty corner between them."""
-    if min(grid.shape) < 3 or not np.isnan(grid[0, 0]):
-        return False
-    return _is_even(grid[0, 1:]) and _is_even(grid[1:, 0])
+    return bool(np.isnan(grid[0, 0])) and _is_labels(grid[:, 1:]) and _is_even(grid[1:, 0])
 
 
 def _from_points(points: np.ndarray) -> tuple[np.ndarray, list[float]] | None:

@@ -59,7 +59,7 @@ def _layers(recipe: Table) -> Source:
     for number, above in enumerate(layers[:-1], 1):
         if not isinstance(above, Medium) and not transmits(above):
             recipe.context.warnings.append(
-                f"`layer[{number}]` is opaque and hides those after it. Layers go from the top down."
+                f"`layer[{number}]` is opaque and hides those after it. The first is the top."
             )
             break
     return LayerSource(layers)
@@ -69,8 +69,7 @@ def _part(table: Table) -> Part:
     table.allow("file", "bsdf", "instances", "medium")
     mesh = read_mesh(table.file("file"))
     medium = _medium(table.table("medium"), "density", 1e30) if "medium" in table else None
-    colours = frozenset(name for name in mesh.attributes if name.startswith("vertex_"))
-    bsdf = load_bsdf(table.table("bsdf", {"type": "null"} if medium else _GREY), colours)
+    bsdf = load_bsdf(table.table("bsdf", {"type": "null"} if medium else _GREY), mesh.colours())
     if medium and not transmits(bsdf):
         table.context.warnings.append(
             f"No light reaches the medium of `{table.place}`, whose `bsdf` is opaque."
@@ -86,7 +85,7 @@ def _mesh(recipe: Table) -> Source:
         raise recipe.refusal(
             "tile", "has no area. Give [x0, y0, x1, y1], with x0 < x1 and y0 < y1."
         )
-    parts = [part for part in map(_part, recipe.tables("part", MAX_PARTS)) if part.triangles]
+    parts = [part for part in map(_part, recipe.tables("part", MAX_PARTS)) if part.copies]
     if not parts:
         raise PureSampleError("The tile is empty: its parts have no instance with a size.")
     return mesh_source(parts, tile)

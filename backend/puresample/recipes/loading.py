@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from .. import shaders
 from ..errors import PureSampleError
 from ..sources.base import Source
 from .kinds import KINDS
@@ -27,14 +28,12 @@ def load_source(path: Path | str) -> Source:
             raise PureSampleError(
                 f"{path} {problem}. Name a recipe, mesh, height map or BRDF file."
             )
-        if path.suffix.lower() != ".toml":
-            source = source_from_dict(_recipe_for(path), path.parent)
-        else:
-            recipe = _read_recipe(path)
-            try:
-                source = source_from_dict(recipe, path.parent)
-            except PureSampleError as error:
-                raise PureSampleError(f"{path}: {error}") from error
+        recipe = _read_recipe(path) if path.suffix.lower() == ".toml" else _recipe_for(path)
+        source = source_from_dict(recipe, path.parent)
+    except PureSampleError as error:
+        if str(path) in str(error):
+            raise
+        raise PureSampleError(f"{path}: {error}") from error
     except OSError as error:
         raise PureSampleError(f"Cannot read {path}: {error.strerror or error}.") from error
     source.name = path.stem
@@ -43,19 +42,14 @@ def load_source(path: Path | str) -> Source:
 
 def source_from_dict(recipe: dict[str, Any], folder: Path | str = ".") -> Source:
     """Build the source of a parsed recipe, whose paths are relative to `folder`."""
-    try:
-        from ..shaders import register
-    except ImportError:
-        pass
-    else:
-        register()
+    shaders.register()
     context = Context(Path(folder))
     table = Table(recipe, context)
     kind = table.choice("source", KINDS)
     source = KINDS[kind](table)
     source.kind = source.name = kind
     source.warnings += context.warnings
-    canonical = json.dumps(_canonical(recipe, context.digests), sort_keys=True, default=str)
+    canonical = json.dumps(_canonical(recipe, context.digests), default=str)
     source.fingerprint = hashlib.sha256(canonical.encode()).hexdigest()
     return source
 
@@ -72,10 +66,11 @@ def _canonical(value: Any, digests: dict[str, str]) -> Any:
 def _read_recipe(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _MAX_RECIPE_BYTES:
         raise PureSampleError(f"{path} is larger than the limit of 4 MB for a recipe.")
+    text = decode(path.read_bytes())
     try:
-        return tomllib.loads(decode(path.read_bytes()))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        advice = "Write paths with / or in single quotes." if "\\" in str(error) else "Mend it."
+        advice = "Write paths with / or in single quotes." if "\\" in text else "Mend it."
         raise PureSampleError(f"{path} is not valid TOML: {error}. {advice}") from error
 
 

@@ -18,6 +18,7 @@ from .text import decode
 
 MESH_SUFFIXES = (".obj", ".ply")
 _MAX_BYTES = 2 << 30
+_PLY_GROUPS = {"normal": ["nx ny nz"], "uv": ["u v", "s t", "texture_u texture_v"]}
 
 
 def read_mesh(path: Path) -> Mesh:
@@ -79,6 +80,8 @@ def _read_obj(path: Path) -> Mesh:
         found = lines(keyword)
         if not found:
             return np.zeros((0, columns))
+        # A UV may have only its first coordinate.
+        found = [line + " 0" for line in found] if keyword == "vt" else found
         return np.loadtxt(found, usecols=range(columns), ndmin=2)
 
     tables = [table("v", 3), table("vt", 2), table("vn", 3)]
@@ -139,20 +142,40 @@ def _read_ply(path: Path) -> Mesh:
     else:
         corners, sizes = polygons.ravel(), np.full(len(polygons), 3)
 
-    def columns(*names: str) -> np.ndarray:
-        return np.stack([vertices[name] for name in names], axis=1)
+    positions = _columns(vertices, "x y z").astype(float)
+    attributes = _colours(vertices, "vertex")
+    for name, group in _PLY_GROUPS.items():
+        for fields in group:
+            if set(fields.split()) <= set(vertices.dtype.names):
+                attributes[name] = _columns(vertices, fields)
+    if by_face := _colours(faces, "face"):
+        # Each face gets vertices of its own to carry them.
+        positions = positions[corners]
+        attributes = {name: rows[corners] for name, rows in attributes.items()}
+        attributes |= {name: np.repeat(rows, sizes, axis=0) for name, rows in by_face.items()}
+        corners = np.arange(len(corners))
+    return _mesh(path, positions, corners, sizes, attributes)
 
-    groups = [("normal", "nx ny nz"), ("vertex_color", "r g b"), ("vertex_color", "red green blue")]
-    groups += [("uv", pair) for pair in ("u v", "s t", "texture_u texture_v")]
-    for stem in (name[:-2] for name in vertices.dtype.names if name.endswith("_r")):
-        groups.append((f"vertex_{stem}", f"{stem}_r {stem}_g {stem}_b"))
-    attributes = {}
+
+def _columns(element: np.ndarray, names: str) -> np.ndarray:
+    return np.stack([element[name] for name in names.split()], axis=1)
+
+
+def _colours(element: np.ndarray, domain: str) -> dict[str, np.ndarray]:
+    """Linear colours, under the names that Mitsuba gives them."""
+    fields = element.dtype.names or ()
+    groups = [("color", "r g b"), ("color", "red green blue")]
+    for stem in (name[:-2] for name in fields if name.endswith("_r")):
+        groups.append((stem, f"{stem}_r {stem}_g {stem}_b"))
+    colours = {}
     for name, group in groups:
-        if set(group.split()) <= set(vertices.dtype.names):
-            rows = columns(*group.split())
-            is_encoded = name.startswith("vertex_") and rows.dtype.kind == "u"
-            attributes[name] = _linear(rows / np.iinfo(rows.dtype).max) if is_encoded else rows
-    return _mesh(path, columns("x", "y", "z").astype(float), corners, sizes, attributes)
+        if set(group.split()) <= set(fields):
+            rows = _columns(element, group)
+            is_encoded = rows.dtype.kind == "u"
+            colours[f"{domain}_{name}"] = (
+                _linear(rows / np.iinfo(rows.dtype).max) if is_encoded else rows
+            )
+    return colours
 
 
 def _linear(srgb: np.ndarray) -> np.ndarray:

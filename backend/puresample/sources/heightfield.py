@@ -29,7 +29,7 @@ def _maxima(heights: np.ndarray) -> list[np.ndarray]:
     """The highest point of each block of 2 x 2 cells, of 4 x 4, and so on up to the whole map."""
     level = np.maximum(heights, np.roll(heights, -1, axis=0))
     level = np.maximum(level, np.roll(level, -1, axis=1))
-    levels = []
+    levels: list[np.ndarray] = []
     while level.size > 1 or not levels:
         for axis in (0, 1):
             level = np.maximum.reduceat(level, np.arange(0, level.shape[axis], 2), axis=axis)

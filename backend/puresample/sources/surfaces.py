@@ -10,6 +10,9 @@ import mitsuba as mi
 
 from .walker import Walker
 
+# Smooth normals can steer light inside glass into an orbit of total reflections. Facets cannot.
+_SMOOTH_BOUNCES = 32
+
 
 def transmits(bsdf: mi.BSDF) -> bool:
     return bool(int(bsdf.flags()) & int(mi.BSDFFlags.Transmission))
@@ -65,7 +68,8 @@ def scatter(
     """
     wi, geometric = -walker.direction, mi.Vector3f(si.n)
     normal = si.sh_frame.n * dr.sign(dr.dot(si.sh_frame.n, geometric))
-    normal = dr.select(dr.dot(wi, normal) * dr.dot(wi, geometric) > 0, normal, geometric)
+    agrees = dr.dot(wi, normal) * dr.dot(wi, geometric) > 0
+    normal = dr.select(agrees & (walker.bounces < _SMOOTH_BOUNCES), normal, geometric)
     tangent = si.dp_du - normal * dr.dot(normal, si.dp_du)
     usable = dr.squared_norm(tangent) > 1e-6 * dr.squared_norm(si.dp_du)
     tangent = dr.select(usable, dr.normalize(tangent), mi.coordinate_system(normal)[0])

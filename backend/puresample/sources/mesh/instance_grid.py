@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def _segment_boxes(mesh: Mesh, axis: int, count: int) -> np.ndarray:
     corners = mesh.corners()
     start, step = corners.reshape(-1, 3), (np.roll(corners, 1, axis=1) - corners).reshape(-1, 3)
     planes, boxes = np.linspace(-0.5, 0.5, count + 1), []
-    for low, high in zip(planes[:-1], planes[1:], strict=True):
+    for low, high in pairwise(planes):
         points = [start[(low - 1e-9 <= start[:, axis]) & (start[:, axis] <= high + 1e-9)]]
         for plane in (low, high):
             offset = plane - start[:, axis]

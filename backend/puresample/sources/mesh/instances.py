@@ -55,6 +55,10 @@ class _Candidate:
     far: mi.Float
 
 
+def _unchanged(flight: Flight, _: _Candidate) -> Flight:
+    return flight
+
+
 class Instances:
     def __init__(self, scatters: Sequence[Scatter], size: np.ndarray) -> None:
         grid = build_grid(scatters, size)
@@ -80,7 +84,7 @@ class Instances:
         self._triangles = Triangles(join(prototypes))
 
     def trace(self, origin: mi.Point3f, direction: mi.Vector3f, flight: Flight) -> Flight:
-        """Cut `flight` short where an instance is in its way; `primitive.y` is then 1 + its index."""
+        """Cut `flight` short at the first instance. `primitive.y` is then 1 + its index."""
         resolution = mi.Vector3i(self._resolution)
         low, cell_size = mi.Vector3f(self._low), mi.Vector3f(self._cell_size)
         forward = direction >= 0
@@ -91,7 +95,7 @@ class Instances:
             start = dr.gather(mi.UInt32, self._starts, index, active)
             return start, dr.gather(mi.UInt32, self._starts, index + 1, active)
 
-        def search(cursor: _Cursor, _: _Candidate) -> tuple[_Cursor, _Candidate]:
+        def advance(cursor: _Cursor) -> tuple[_Cursor]:
             # Where the cell has no entry left, move to the next one.
             moves = cursor.next_entry == cursor.end_entry
             wall = low + cell_size * mi.Vector3f(cursor.cell + dr.select(forward, 1, 0))
@@ -113,25 +117,8 @@ class Instances:
             tests = cursor.going & (start < cursor.end_entry)
             cursor.next_entry = start + dr.select(tests, mi.UInt32(1), 0)
             entry = dr.gather(mi.UInt32, self._entries, start, tests)
-            return cursor, self._test(entry, cursor, direction, tests)
-
-        def advance(cursor: _Cursor) -> tuple[_Cursor]:
-            zero = mi.Float(0)
-            nothing = _Candidate(
-                mi.Bool(False), mi.UInt32(0), mi.Point3f(0), mi.Vector3f(0), zero, mi.Float(zero)
-            )
-            cursor, box = dr.while_loop(
-                (cursor, nothing), lambda cursor, box: cursor.going & ~box.found, search
-            )
-            found = self._triangles.intersect(
-                box.origin, box.direction, box.far - box.near, box.found
-            )
-            hit, flight = box.found & found.is_valid(), cursor.flight
-            flight.hit, flight.cost = flight.hit | hit, flight.cost + 1
-            flight.distance = dr.select(hit, box.near + found.t, flight.distance)
-            primitive = mi.Vector2u(found.prim_index, box.instance + 1)
-            flight.primitive = dr.select(hit, primitive, flight.primitive)
-            flight.coordinates = dr.select(hit, found.prim_uv, flight.coordinates)
+            box = self._test(entry, cursor, direction, tests)
+            cursor.flight = dr.if_stmt((cursor.flight, box), box.found, self._intersect, _unchanged)
             return (cursor,)
 
         # Start where the ray enters the grid's slab, if it ever does.
@@ -169,6 +156,20 @@ class Instances:
         far = dr.minimum(dr.min(dr.maximum(first, second)), cursor.flight.distance)
         start = mi.Point3f(dr.fma(heading, near, origin) + mi.Vector3f(*row[13:]))
         return _Candidate(active & (near < far), instance, start, heading, near, far)
+
+    def _intersect(self, flight: Flight, box: _Candidate) -> Flight:
+        found = self._triangles.intersect(box.origin, box.direction, box.far - box.near)
+        hit = found.is_valid()
+        return Flight(
+            distance=dr.select(hit, box.near + found.t, flight.distance),
+            hit=flight.hit | hit,
+            stuck=flight.stuck,
+            cost=flight.cost + 1,
+            primitive=dr.select(
+                hit, mi.Vector2u(found.prim_index, box.instance + 1), flight.primitive
+            ),
+            coordinates=dr.select(hit, found.prim_uv, flight.coordinates),
+        )
 
     def surface(self, flight: Flight, active: mi.Bool) -> tuple[mi.SurfaceInteraction3f, mi.UInt32]:
         """Directions are in tile space. The point is the prototype's, as its attributes need."""

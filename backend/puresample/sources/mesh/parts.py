@@ -19,7 +19,11 @@ class Mesh:
     positions: np.ndarray
     faces: np.ndarray
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
-    """A row a vertex: `normal`, `uv`, and colours under Mitsuba's names, such as `vertex_color`."""
+    """A row a vertex: `normal`, `uv`, and colours."""
+
+    def colours(self) -> frozenset[str]:
+        """Under Mitsuba's names. One such as `face_color` is equal at the corners of a face."""
+        return frozenset(name for name in self.attributes if name.startswith(("vertex_", "face_")))
 
     def corners(self) -> np.ndarray:
         """[face, corner, axis]"""
@@ -55,13 +59,14 @@ class Mesh:
         if "normal" in attributes:
             inverse = np.linalg.inv(linear)
             inverse /= np.abs(inverse).max(axis=(1, 2), keepdims=True)
-            normals = (self.attributes["normal"] @ inverse.astype(np.float32)).reshape(-1, 3)
-            length = np.linalg.norm(normals, axis=1, keepdims=True)
-            attributes["normal"] = normals / np.maximum(length, 1e-30)
+            # They are normalised only after interpolation, as an instance's are.
+            attributes["normal"] = (self.attributes["normal"] @ inverse.astype(np.float32)).reshape(
+                -1, 3
+            )
         return Mesh(positions.reshape(-1, 3), faces.reshape(-1, 3), attributes)
 
     def in_part(self, index: int) -> Mesh:
-        """With the attribute `part`, which keeps faces and BSDFs together when meshes are joined."""
+        """With the attribute `part`, which finds a face's BSDF after meshes are joined."""
         part = np.full((len(self.positions), 1), index, np.uint16)
         return replace(self, attributes={**self.attributes, "part": part})
 
@@ -77,10 +82,6 @@ class Part:
     @property
     def copies(self) -> int:
         return 1 if self.instances is None else len(self.instances)
-
-    @property
-    def triangles(self) -> int:
-        return len(self.mesh.faces) * self.copies
 
 
 def join(meshes: Sequence[Mesh]) -> Mesh:

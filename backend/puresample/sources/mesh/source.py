@@ -63,12 +63,14 @@ def mesh_source(parts: Sequence[Part], tile: Sequence[float] | None = None) -> T
 
 def _too_large_to_realise(parts: Sequence[Part]) -> set[int]:
     """The instanced parts to trace as instances, which is slower but takes little memory."""
-    total, kept = sum(part.triangles for part in parts), set()
-    for index in sorted(range(len(parts)), key=lambda index: -parts[index].triangles):
-        if total > REALISED_TRIANGLES and parts[index].copies > 1:
+    sizes = [part.copies * max(len(part.mesh.faces), len(part.mesh.positions)) for part in parts]
+    kept: set[int] = set()
+    realised = sum(sizes)
+    for index in sorted(range(len(parts)), key=lambda index: -sizes[index]):
+        if realised > REALISED_TRIANGLES and parts[index].copies > 1:
             kept.add(index)
-            total -= parts[index].triangles
-    total += sum(len(parts[index].mesh.faces) for index in kept)
+            realised -= sizes[index]
+    total = sum(len(part.mesh.faces) for part in parts)
     instances = sum(parts[index].copies for index in kept)
     for count, limit, what in (
         (total, MAX_TRIANGLES, "triangles"),

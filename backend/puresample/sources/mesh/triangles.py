@@ -18,9 +18,11 @@ class Triangles:
         parameters["vertex_positions"] = upload(mesh.positions)
         parameters["faces"] = upload(mesh.faces)
         parameters.update()
-        for name, rows in attributes.items():
-            if name.startswith("vertex_"):
-                self._shape.add_attribute(name, 3, rows.astype(np.float32).ravel())
+        for name in sorted(mesh.colours()):
+            rows = (
+                attributes[name][mesh.faces[:, 0]] if name.startswith("face_") else attributes[name]
+            )
+            self._shape.add_attribute(name, 3, rows.ravel())
         self._scene = mi.load_dict(
             {"type": "scene", "tile": self._shape, "embree_use_robust_intersections": True}
         )
@@ -37,11 +39,11 @@ class Triangles:
         self._vertices = upload(vertices)
 
     def intersect(
-        self, origin: mi.Point3f, direction: mi.Vector3f, reach: mi.Float, active: mi.Bool = True
+        self, origin: mi.Point3f, direction: mi.Vector3f, reach: mi.Float
     ) -> mi.PreliminaryIntersection3f:
         ray = mi.Ray3f(origin, direction)
         ray.maxt = reach
-        return self._scene.ray_intersect_preliminary(ray, coherent=False, active=active)
+        return self._scene.ray_intersect_preliminary(ray, coherent=False)
 
     def surface(
         self, face: mi.UInt32, barycentric: mi.Point2f, active: mi.Bool = True
@@ -63,7 +65,7 @@ class Triangles:
         si.sh_frame.n, si.uv, si.dp_du, si.dp_dv = si.n, dr.nan, dr.nan, dr.nan
         if self._row_length == 8:
             normal = interpolate(mi.Vector3f, 3, 6)[0]
-            si.sh_frame.n = dr.select(dr.squared_norm(normal) > 1e-12, dr.normalize(normal), si.n)
+            si.sh_frame.n = dr.select(dr.squared_norm(normal) > 1e-30, dr.normalize(normal), si.n)
             si.uv, along_first, along_second = interpolate(mi.Point2f, 6, 8)
             scale = dr.rcp(along_first.x * along_second.y - along_first.y * along_second.x)
             si.dp_du = (along_second.y * first - along_first.y * second) * scale

@@ -75,6 +75,8 @@ def replace_data(material: bpy.types.Material, data: bytes) -> None:
 
 def _fill(group: bpy.types.NodeTree, data: bytes) -> None:
     build_group(group, read_material(data))
+    # Assigned over an existing property, bytes are cut off at their first zero.
+    group.pop(_DATA, None)
     group[_DATA] = data
     group[_DIGEST] = hashlib.sha256(data).hexdigest()
 

@@ -1,0 +1,174 @@
+"""Short real bakes."""
+
+import dataclasses
+import json
+import os
+import subprocess
+import sys
+import time
+
+import drjit as dr
+import mitsuba as mi
+import numpy as np
+import pytest
+import torch
+from stored_materials import surface
+
+from puresample.bsdf import load_bsdf
+from puresample.errors import PureSampleError
+from puresample.material import read_material
+from puresample.measure.probes import scatter_in_cube
+from puresample.models import MODELS
+from puresample.models.mixture.train import Trainable
+from puresample.models.plan import Plan, Shape
+from puresample.recipes import source_from_dict
+from puresample.training import checkpoint, stream
+from puresample.training.bake import bake
+from puresample.training.learner import Learner, density_class
+from puresample.training.loop import train
+from puresample.training.settings import QUALITIES, BakeSettings
+
+GOLD = {"type": "roughconductor", "material": "Au", "distribution": "ggx", "alpha": 0.2}
+SMALL = Plan(60, 64, 16, Shape(16, 2), lobes=6, albedo_steps=20, distilled_steps=20)
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("PURESAMPLE_CACHE", str(tmp_path / "cache"))
+
+
+def flat(bsdf):
+    return source_from_dict({"source": "bsdf", "bsdf": bsdf}, ".")
+
+
+def quick_bake(bsdf, effort=0.15):
+    return bake(flat(bsdf), BakeSettings(quality="draft", device="cpu", effort=effort))
+
+
+def test_weights_above_one_are_not_clamped():
+    error = quick_bake({"type": "principled", "base_color": [0.7, 0.3, 0.05]}, 0.25).header["error"]
+    assert error["albedo"] < 0.015
+    assert error["lobe"] < 0.05 + error["noise_floor"]
+
+
+def test_black_stays_black():
+    material = quick_bake({"type": "diffuse", "reflectance": [0.5, 0, 0]}, 0.02)
+    bsdf, si = load_bsdf(material), surface([0.3, 0, 1], 64)
+    sample, weight = bsdf.sample(mi.BSDFContext(), si, *scatter_in_cube(dr.arange(mi.UInt32, 64)))
+    dr.eval(sample, weight)
+    np.testing.assert_allclose(weight.numpy()[0], 0.5, atol=1e-3)
+    assert not weight.numpy()[1:].any() and (sample.pdf.numpy() > 0).all()
+
+
+def test_a_mirror_gives_a_sharp_finite_highlight_without_fireflies():
+    bsdf, context = load_bsdf(quick_bake({"type": "conductor"}, 0.25)), mi.BSDFContext()
+    si, mirror = surface([0.6, 0, 0.8], 4096), mi.Vector3f(-0.6, 0, 0.8)
+    sample, weight = bsdf.sample(context, si, *scatter_in_cube(dr.arange(mi.UInt32, 4096)))
+    dr.eval(sample, weight)
+    assert np.mean(dr.dot(sample.wo, mirror).numpy() > np.cos(np.radians(0.5))) > 0.99
+    assert weight.numpy().mean() == pytest.approx(1, abs=0.005) and weight.numpy().max() <= 3
+    assert 1e4 < bsdf.eval(context, si, mirror).numpy().max() < 1e6
+
+
+class StoppedError(Exception):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("model", "texture", "stop"),
+    [("mixture", 0, 0.55), ("mixture", 4, 0.9), ("flow", 4, 0.3), ("meanflow", 0, 0.75)],
+)
+def test_a_resumed_bake_is_the_unbroken_one(model, texture, stop, monkeypatch):
+    monkeypatch.setattr(checkpoint, "INTERVAL_SECONDS", 0)
+    # A small pool, so that it has been overwritten by the time of the interruption.
+    monkeypatch.setattr(stream, "_CHUNK_WALKS", 2**13)
+    monkeypatch.setattr(stream, "_POOL_WALKS", 2**14)
+    source, seen = flat(GOLD), []
+
+    def run(on_progress, saved):
+        learner = Learner(source, density_class(model), SMALL, texture, 3, "cpu")
+        train(learner, on_progress, saved)
+        return learner.arrays()
+
+    def interrupt(stage, fraction):
+        if fraction > stop:
+            raise StoppedError
+
+    unbroken = run(lambda *_: None, None)
+    with pytest.raises(StoppedError):
+        run(interrupt, checkpoint.Checkpoint("test"))
+    resumed = run(lambda stage, fraction: seen.append(fraction), checkpoint.Checkpoint("test"))
+    assert seen[0] > stop
+    for name, array in unbroken.items():
+        np.testing.assert_array_equal(resumed[name], array)
+
+
+def test_a_damaged_checkpoint_is_ignored(tmp_path):
+    saved = checkpoint.Checkpoint("test")
+    saved.save({"position": (0, 1)})
+    (path,) = (tmp_path / "cache").iterdir()
+    for data in (path.read_bytes()[:100], b"", b"text"):
+        path.write_bytes(data)
+        assert saved.load(torch.device("cpu")) is None
+
+
+def test_seeds_differ():
+    first, second = (
+        Learner(flat(GOLD), Trainable, SMALL, 0, seed, "cpu").arrays() for seed in (0, 1)
+    )
+    assert not np.array_equal(first["density.0.weight"], second["density.0.weight"])
+
+
+@pytest.mark.parametrize("factor", [float("nan"), float("inf")])
+def test_divergence_is_refused(factor, monkeypatch):
+    loss = Trainable.loss
+    monkeypatch.setattr(Trainable, "loss", lambda *arguments: loss(*arguments) * factor)
+    with pytest.raises(PureSampleError, match="diverged"):
+        quick_bake(GOLD, 0.02)
+
+
+@pytest.mark.parametrize("texture", [0, 256])
+@pytest.mark.parametrize("model", MODELS)
+def test_every_quality_has_a_plan_and_paper_has_the_papers_sizes(model, texture):
+    plans = [BakeSettings(model, quality, texture).plan() for quality in QUALITIES]
+    walks = [plan.steps * plan.groups * plan.group_size for plan in plans]
+    assert walks == sorted(walks)
+    paper = plans[-1]
+    assert paper.shape == (Shape(128, 5, True) if texture else Shape(64, 5))
+    assert (paper.latent_channels, paper.learning_rate, paper.adam) == (32, 0.003, True)
+
+
+@pytest.mark.parametrize("change", [{"texture": 5000}, {"texture": -1}, {"seed": -1}, {"model": "x"}])
+def test_bad_settings_are_refused(change):
+    with pytest.raises(PureSampleError, match=next(iter(change))):
+        dataclasses.replace(BakeSettings(), **change)
+
+
+def test_a_killed_command_resumes_and_leaves_only_its_material(tmp_path):
+    recipe, output = tmp_path / "gold.toml", tmp_path / "out" / "gold.puresample"
+    recipe.write_text('source = "bsdf"\nbsdf = { type = "roughconductor", alpha = 0.2 }\n')
+    output.parent.mkdir()
+    script = (
+        "import sys; from puresample.training import checkpoint; checkpoint.INTERVAL_SECONDS = 0.1;"
+        "from puresample.cli import main; sys.exit(main(sys.argv[1:]))"
+    )
+    command = [sys.executable, "-c", script, "bake", recipe, "-o", output, "--subprocess"]
+    command += ["--quality", "draft", "--effort", "0.15"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": os.environ}
+
+    with subprocess.Popen(command, **pipes) as first:
+        while first.poll() is None and not list(tmp_path.glob("cache/[!.]*.checkpoint")):
+            time.sleep(0.01)
+        first.kill()
+    assert not list(output.parent.iterdir())
+
+    with subprocess.Popen(command, **pipes) as second:
+        events = [json.loads(line) for line in second.stdout]
+        assert second.wait() == 0
+    progress = [event for event in events if event["event"] == "progress"]
+    assert any("Resuming" in event["stage"] for event in progress)
+    assert any(event["seconds_left"] for event in progress)
+    assert [e["fraction"] for e in progress] == sorted(e["fraction"] for e in progress)
+    assert list(output.parent.iterdir()) == [output]
+    assert read_material(output).header["error"]["albedo"] < 0.015
+    assert not list(tmp_path.glob("cache/[!.]*.checkpoint"))

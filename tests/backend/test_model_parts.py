@@ -1,0 +1,140 @@
+import math
+
+import drjit as dr
+import mitsuba as mi
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from puresample.material.network import evaluate
+from puresample.models import drjit_network
+from puresample.models.drjit_parts import DirectionTable
+from puresample.models.encoding import harmonics
+from puresample.models.flow.train import draw_paths, flow_forward, flow_log_density
+from puresample.models.mixture.lobes import NARROWEST, WIDEST, gaussian
+from puresample.models.mixture.train import Trainable, _lobe_densities
+from puresample.models.plan import Plan, Shape
+from puresample.models.plane import from_plane, to_plane
+from puresample.models.torch_parts import Batch, Mlp
+from puresample.training.soap import Soap, linear_decay
+from puresample.training.texture import LatentTexture
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    torch.manual_seed(0)
+
+
+@given(st.floats(0, 1.57), st.floats(-math.pi, math.pi))
+def test_the_plane_maps_back_to_the_direction(theta, phi):
+    sine = math.sin(theta)
+    direction = np.float32([sine * math.cos(phi), sine * math.sin(phi), math.cos(theta)])
+    np.testing.assert_allclose(from_plane(to_plane(direction, np), np), direction, atol=5e-6)
+
+
+def test_a_lambertian_lobe_becomes_the_unit_gaussian():
+    square = mi.Point2f(np.random.default_rng(0).random((2, 200_000)))
+    points = np.array(to_plane(mi.warp.square_to_cosine_hemisphere(square), dr))
+    np.testing.assert_allclose(np.cov(points), np.eye(2), atol=0.01)
+    assert np.mean(points**4) == pytest.approx(3, abs=0.05)
+
+
+def test_the_harmonics_are_orthonormal():
+    z, weights = np.polynomial.legendre.leggauss(8)
+    z, phi = np.meshgrid(z, np.arange(16) * math.tau / 16)
+    sine = np.sqrt(1 - z * z)
+    values = np.array(harmonics((sine * np.cos(phi), sine * np.sin(phi), z)))
+    gram = np.einsum("apz,bpz,z->ab", values, values, weights / 32)
+    np.testing.assert_allclose(gram, np.eye(24), atol=1e-5)
+
+
+@given(st.lists(st.floats(-100, 100), min_size=5, max_size=5))
+def test_any_outputs_give_a_lobe_within_the_widths(raw):
+    _, _, xx, xy, yy = gaussian(np.array(raw), 1.0, np)
+    widths = np.linalg.eigvalsh([[xx, xy], [xy, yy]]) ** -0.5
+    assert widths.min() >= 0.999 * NARROWEST and widths.max() <= 1.001 * WIDEST
+
+
+@pytest.mark.parametrize("unrolled", [0, 10**6])
+def test_a_network_is_the_same_in_torch_numpy_and_drjit(unrolled, monkeypatch):
+    monkeypatch.setattr(drjit_network, "_MAX_UNROLLED", unrolled)
+    network = Mlp(7, Shape(10, 2, residual=True), 3).half().float()
+    stored, x = network.arrays("net"), torch.randn(20, 7)
+    expected = [network(x).detach()]
+    expected += [torch.func.jvp(network, (x,), (row.expand(20, 7),))[1] for row in torch.eye(2, 7)]
+    expected = torch.stack(expected).detach().numpy()
+
+    rows = drjit_network.Network(stored, "net").with_derivatives([mi.Float(c) for c in x.T.numpy()], 2)
+    np.testing.assert_allclose(np.array(rows).swapaxes(1, 2), expected, atol=1e-5)
+    np.testing.assert_allclose(evaluate(stored, "net", x.numpy()), expected[0], atol=1e-5)
+    np.testing.assert_allclose(network.with_tangents(x, torch.eye(2, 7)[:, None])[1], expected[1:], atol=1e-5)
+
+
+def test_the_direction_table_gives_back_a_smooth_function():
+    table = DirectionTable(lambda wi: np.stack([*wi, wi[0] * wi[1]], -1))
+    square = mi.Point2f(np.random.default_rng(0).uniform(0.01, 0.99, (2, 1000)))
+    wi = mi.warp.square_to_cosine_hemisphere(square)
+    np.testing.assert_allclose(table(wi), [*wi, wi.x * wi.y], atol=1e-3)
+
+
+def test_the_mixtures_written_gradient_is_autograds():
+    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=6), 0)
+    wi = torch.nn.functional.normalize(torch.rand(5, 3))
+    batch = Batch(wi, wi[:, :0], torch.randn(5, 2, 9), torch.rand(5, 3, 9))
+    exponents, shares, monomials = model._terms(wi, batch.latent, batch.points)
+    plain = -(batch.weights * (shares @ _lobe_densities(exponents, monomials)).log()).mean()
+    written = model.loss(batch, torch.Generator())
+    assert written.item() == pytest.approx(plain.item(), rel=1e-5)
+    gradients = (torch.autograd.grad(loss, list(model.parameters())) for loss in (written, plain))
+    torch.testing.assert_close(*gradients, atol=1e-5, rtol=1e-3)
+
+
+def test_the_flow_solvers_on_a_linear_field():
+    matrix = torch.tensor([[-2.0, 1.0], [0.5, -1.0]])
+
+    def field(point, time):
+        return point @ matrix.T, matrix.T[:, None].expand(2, len(point), 2)
+
+    noise = torch.randn(50, 2)
+    whole = torch.linalg.matrix_power(torch.eye(2) + matrix / 50, 50)
+    exact = torch.distributions.MultivariateNormal(torch.zeros(2), whole @ whole.T)
+    points, log_density = flow_forward(field, noise)
+    torch.testing.assert_close(points, noise @ whole.T)
+    torch.testing.assert_close(log_density, exact.log_prob(points), atol=1e-3, rtol=0)
+    torch.testing.assert_close(flow_log_density(field, points), log_density, atol=1e-3, rtol=0)
+
+
+def test_flow_times_crowd_at_the_data_and_colours_follow_the_weights():
+    weights = torch.tensor([3.0, 0.0, 1.0]).view(1, 3, 1).expand(1, 3, 20_000)
+    batch = Batch(torch.ones(1, 3), torch.ones(1, 0), torch.zeros(1, 2, 20_000), weights)
+    paths = draw_paths(batch, torch.Generator().manual_seed(0))
+    assert (paths.time > 0.65).float().mean() == pytest.approx(0.7, abs=0.01)
+    assert paths.condition[:, :3].mean(0).tolist() == pytest.approx([0.75, 0, 0.25], abs=0.01)
+
+
+def test_the_total_variation_gradient_is_that_of_the_wrapped_loss():
+    texture = LatentTexture(5, 4)
+    texture.texels.data.normal_()
+    loss = sum((texture.texels - texture.texels.roll(1, axis)).abs().mean() for axis in (0, 1))
+    texture.texels.grad = torch.zeros_like(texture.texels)
+    texture.add_total_variation_gradient(0.3)
+    torch.testing.assert_close(texture.texels.grad, torch.autograd.grad(0.3 * loss, texture.texels)[0])
+
+
+def test_soap_beats_adam_on_correlated_inputs():
+    x = torch.randn(256, 8) @ (torch.eye(8) * 0.05 + 1)
+    y = x @ torch.randn(8, 8) * 10 - x.mean(1, keepdim=True)
+    y = x @ torch.linalg.lstsq(x, y / y.std()).solution
+
+    def final_loss(rotate):
+        weight = torch.zeros(8, 8, requires_grad=True)
+        optimiser = Soap([weight], 0.05, rotate=rotate)
+        for step in range(200):
+            loss = (x @ weight - y).square().mean()
+            loss.backward()
+            optimiser.step(linear_decay(step, 200))
+        return loss.item()
+
+    assert final_loss(rotate=True) < 0.1 * final_loss(rotate=False)

@@ -18,8 +18,11 @@ from . import baking, storage
 from .assignment import assign, check_assignable
 from .backend.interpreter import backend_python
 from .baking import results
+from .engine import check_still_path, render_still
 from .jobs import Job, State
 from .ui.properties import DEVICES, MODELS, QUALITIES
+
+_NAME_OPTIONS = ("--object", "--assign")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -48,9 +51,23 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _protect_names(arguments: Sequence[str]) -> list[str]:
+    """argparse takes a name that starts with a dash for an option, unless `=` joins it to one."""
+    protected: list[str] = []
+    option = ""
+    for word in arguments:
+        if option in _NAME_OPTIONS and (word in bpy.data.objects or not word.startswith("-")):
+            if protected[-1] == option:
+                protected.pop()
+            protected.append(f"{option}={word}")
+        else:
+            protected.append(option := word)
+    return protected
+
+
 def main(arguments: Sequence[str]) -> int:
     """Returns the exit status."""
-    args = build_parser().parse_args(arguments)
+    args = build_parser().parse_args(_protect_names(arguments))
     reporter = TextReporter()
     # Blender's own handler only sets a flag, which no script sees.
     blenders_handler = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -92,8 +109,6 @@ def _run(args: argparse.Namespace, reporter: TextReporter) -> int:
     if args.save:
         _save(args.save)
     if args.render:
-        from .engine import render_still
-
         render_still(bpy.context.scene, args.render)
     return int(len(baked) < len(tiles) + len(missing))
 
@@ -128,8 +143,10 @@ def _check(args: argparse.Namespace, targets: list[bpy.types.Object], several: b
         raise PureSampleError("--assign needs a single tile. Run bake.py once for each.")
     for target in targets:
         check_assignable(target)
-    for path in filter(None, (args.save, args.render)):
-        check_writable(path)
+    if args.save:
+        check_writable(args.save)
+    if args.render:
+        check_still_path(args.render)
     if args.output and args.output.suffix == ".blend":
         raise PureSampleError(f"--output writes a material, not {args.output}. Use --save.")
     if args.render and not bpy.context.scene.camera:

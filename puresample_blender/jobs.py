@@ -46,6 +46,12 @@ class Job:
     def active(self) -> bool:
         return self.state in (State.WAITING, State.RUNNING)
 
+    @property
+    def shown(self) -> tuple:
+        """Changes whenever the panel's account of the job does."""
+        seconds = round(self.seconds_left or 0)
+        return self.state, self.stage, round(self.fraction, 2), seconds, len(self.warnings)
+
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
@@ -66,7 +72,7 @@ class JobQueue:
     def __init__(self) -> None:
         self.jobs: list[Job] = []
         self._steps: Steps | None = None
-        self._process: ReportingProcess | None = None
+        self.process: ReportingProcess | None = None
         # Blender tells timers apart by identity, and each `self._tick` is a new object.
         self._timer = self._tick
 
@@ -89,11 +95,11 @@ class JobQueue:
         return cancelled
 
     def cancel(self) -> None:
-        if self._process:
-            self._process.cancel()
+        if self.process:
+            self.process.cancel()
         if self._steps:
             self._steps.close()
-        self._process = self._steps = None
+        self.process = self._steps = None
         for job in self.jobs:
             if job.active:
                 job.state = State.CANCELLED
@@ -123,20 +129,20 @@ class JobQueue:
         job = self.current
         if not job:
             return
-        if self._process:
-            for event in self._process.poll():
+        if self.process:
+            for event in self.process.poll():
                 job.receive(event)
-            if not self._process.finished:
+            if not self.process.finished:
                 return
         # A render reads Blender's data on another thread, and a step may change that data.
         if not bpy.app.is_job_running("RENDER"):
             self._step(job)
 
     def _step(self, job: Job) -> None:
-        failure = self._process.failure if self._process else None
+        failure = self.process.failure if self.process else None
         steps = self._steps = self._steps or job.work(job)
         try:
-            self._process = steps.throw(PureSampleError(failure)) if failure else next(steps)
+            self.process = steps.throw(PureSampleError(failure)) if failure else next(steps)
             job.state = State.RUNNING
             return
         except StopIteration:
@@ -146,15 +152,17 @@ class JobQueue:
         except Exception as error:
             traceback.print_exc()
             job.state, job.message = State.FAILED, f"Internal error, see the console: {error!r}"
-        self._process = self._steps = None
+        self.process = self._steps = None
 
     def _start_timer(self) -> None:
         if not bpy.app.timers.is_registered(self._timer):
             bpy.app.timers.register(self._timer, persistent=True)
 
     def _tick(self) -> float | None:
+        before = [job.shown for job in self.jobs]
         self.advance()
-        redraw_panels()
+        if before != [job.shown for job in self.jobs]:
+            redraw_panels()
         return 0.25 if self.current else None
 
 

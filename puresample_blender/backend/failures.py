@@ -21,6 +21,11 @@ _SYMPTOMS = (
         "met a path that is too long. Turn on long paths in Windows and try again",
     ),
     (
+        ("CERTIFICATE_VERIFY_FAILED",),
+        "does not trust the package index's certificate. Behind a company's proxy, set PIP_CERT "
+        "to its certificate bundle",
+    ),
+    (
         ("Retrying (Retry(", "Read timed out", "Connection broken"),
         "could not reach the package index. Check the connection and any proxy, and try again",
     ),

@@ -39,10 +39,13 @@ class BakeOptions:
     seed: int = 0
 
     def arguments(self) -> list[str]:
-        # The tests shorten their bakes through this variable.
-        effort = os.environ.get("PURESAMPLE_EFFORT")
-        flags = vars(self) | ({"effort": effort} if effort else {})
-        return [f"--{name}={value}" for name, value in flags.items()]
+        return [f"--{name}={value}" for name, value in vars(self).items()] + _effort()
+
+
+def _effort() -> list[str]:
+    """The tests shorten their bakes through this variable."""
+    effort = os.environ.get("PURESAMPLE_EFFORT")
+    return [f"--effort={effort}"] if effort else []
 
 
 def _scratch_folder(job: Job) -> Path:
@@ -158,7 +161,7 @@ def fit_closures(material: bpy.types.Material) -> Job:
     def work(job: Job) -> Steps:
         folder = _scratch_folder(job)
         fitted = folder / "fitted.puresample"
-        yield BackendProcess(["fit", _material_file(data, folder), "-o", fitted])
+        yield BackendProcess(["fit", _material_file(data, folder), "-o", fitted, *_effort()])
         earlier = results.by_uid(bpy.data.materials, uid)
         # It may have been baked anew while this job waited.
         same = storage.is_replaceable(earlier) and storage.material_data(earlier) == data

@@ -75,7 +75,7 @@ def plan_for_this_machine(wheels: Path) -> Plan:
 
 
 def _size(megabytes: int) -> str:
-    return f"{megabytes} MB" if megabytes < 1000 else f"{megabytes / 1000:.1f} GB"
+    return f"{megabytes}\xa0MB" if megabytes < 1000 else f"{megabytes / 1000:.1f}\xa0GB"
 
 
 def find_gpu() -> Gpu | None:

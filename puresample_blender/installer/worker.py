@@ -98,6 +98,7 @@ class Installation:
         return self.pip(torch, wheel)
 
     def pip(self, *arguments: str) -> int:
+        self.stage = "Looking for packages"
         options = ["--no-user", "--no-input", "--only-binary", ":all:", "--progress-bar", "off"]
         return self.python("-m", "pip", "install", *options, *arguments)
 
@@ -117,6 +118,8 @@ class Installation:
             )
         for line in child.stdout or ():
             sys.stdout.write(line)
+            if "ensurepip" in arguments:
+                continue
             if news := _PIP_NEWS.match(line):
                 self.stage = f"Fetching {news[2]}"
             elif line.startswith("Installing collected packages"):

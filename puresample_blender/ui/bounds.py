@@ -10,6 +10,8 @@ from ..baking.results import by_uid
 from ..jobs import redraw_panels
 from ..translate import tile_bounds
 
+_SETTLE_SECONDS = 0.2
+
 _texts: dict[int, tuple[bool, str]] = {}
 _fresh: set[int] = set()
 _wanted: set[int] = set()
@@ -27,8 +29,8 @@ def describe(tile: bpy.types.Object) -> tuple[bool, str]:
 
 def measure() -> float | None:
     started = time.monotonic()
-    if started - _last["change"] < 0.2 + 2 * _last["cost"]:
-        return 0.2
+    if started - _last["change"] < _SETTLE_SECONDS + 2 * _last["cost"]:
+        return _SETTLE_SECONDS
     while _wanted:
         uid = _wanted.pop()
         _fresh.add(uid)

@@ -57,18 +57,22 @@ def wrap(text: str, fits: Callable[[str], bool]) -> Iterator[str]:
             paragraph = paragraph[end:].lstrip()
 
 
+def _lines(text: str, indented: bool) -> Iterator[str]:
+    preferences = bpy.context.preferences
+    scale = preferences.system.ui_scale
+    blf.size(0, preferences.ui_styles[0].widget.points * scale)
+    room = max(bpy.context.region.width - (94 if indented else 72) * scale, 60)
+    return wrap(text[:1000], lambda line: blf.dimensions(0, line)[0] <= room)
+
+
 def draw_text(
     layout: bpy.types.UILayout, text: str, icon: str = "NONE", alert: bool = False
 ) -> None:
     """Blender's labels do not wrap."""
-    context = bpy.context
-    scale = context.preferences.system.ui_scale
-    blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
-    room = max(context.region.width - (72 if icon == "NONE" else 94) * scale, 60)
     column = layout.column(align=True)
     column.scale_y = 0.8
     column.alert = alert
-    for line in wrap(text[:1000], lambda line: blf.dimensions(0, line)[0] <= room):
+    for line in _lines(text, icon != "NONE"):
         column.label(text=line, icon=icon, translate=False)
         icon = "NONE" if icon == "NONE" else "BLANK1"
 

@@ -130,10 +130,11 @@ def _draw_errors(layout: bpy.types.UILayout, header: dict) -> None:
     box.label(text="PureSample Engine", icon="RESTRICT_RENDER_OFF")
     draw_text(box, describe_error(header))
     box = layout.box()
-    faithful = header.get("closures", {}).get("faithful")
+    fit = header.get("closures")
+    faithful = isinstance(fit, dict) and fit.get("faithful")
     box.label(text="Cycles and EEVEE", icon="SHADING_RENDERED" if faithful else "ERROR")
     draw_text(box, describe_fit(header))
-    if "closures" not in header:
+    if not fit:
         box.operator("puresample.fit")
 
 

@@ -4,6 +4,8 @@ import tempfile
 
 import pytest
 
+import stored_materials
+
 # Blender reads this when it is imported: the tests must not see or change the user's settings.
 USER_FOLDER = os.environ["BLENDER_USER_RESOURCES"] = tempfile.mkdtemp(prefix="puresample-tests-")
 
@@ -29,3 +31,18 @@ def addon():
 def fresh_file(addon):
     """An empty scene: no objects, no world."""
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+
+
+@pytest.fixture
+def quick_bakes(monkeypatch):
+    """Bakes of a few seconds. Returns the panel's settings."""
+    monkeypatch.setenv("PURESAMPLE_EFFORT", "0.02")
+    bpy.context.scene.puresample.quality = "draft"
+    return bpy.context.scene.puresample
+
+
+@pytest.fixture
+def imported():
+    """A baked material of gold pyramids, named "mixture"."""
+    bpy.ops.puresample.import_material(filepath=str(stored_materials.path("mixture")))
+    return bpy.data.materials["mixture"]

@@ -1,0 +1,99 @@
+"""bake.py."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import bpy
+import numpy as np
+import pytest
+
+import stored_materials
+from puresample.material import read_material
+from puresample_blender import baking, storage
+from puresample_blender.command_line import main
+from puresample_blender.starters import add_starter
+
+
+@pytest.fixture(autouse=True)
+def scene(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    add_starter("pyramids").name = "Tile é"
+    bpy.ops.mesh.primitive_plane_add(size=9, location=(0, 0, 5))
+    bpy.ops.object.light_add(type="SUN", rotation=(0.3, 0, 0))
+    bpy.ops.object.camera_add(location=(0, 0, 6))
+    bpy.context.scene.camera = bpy.context.object
+    bpy.context.scene.render.resolution_x = bpy.context.scene.render.resolution_y = 8
+
+
+@pytest.fixture
+def baked_before(monkeypatch):
+    data = stored_materials.path("mixture").read_bytes()
+    monkeypatch.setattr(baking.tasks, "_earlier_bake", lambda key, output: data)
+
+
+def test_it_bakes_assigns_and_renders_on_one_core_with_nothing_installed(quick_bakes, capsys):
+    bpy.ops.wm.save_as_mainfile(filepath=str(Path("in.blend").absolute()))
+    script = f"""
+import os, runpy
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+import bpy
+bpy.ops.wm.open_mainfile(filepath="in.blend")
+runpy.run_path({str(Path(__file__).parents[2] / "bake.py")!r}, run_name="__main__")
+"""
+    bake = ["--object", "Tile é", "--output", "out.puresample", "--quality", "draft", "--seed", "3"]
+    arguments = ["--", *bake, "--texture", "4", "--assign", "Plane", "--render", "out.exr"]
+    subprocess.run([sys.executable, "-c", script, *arguments], check=True, timeout=600)
+
+    header = read_material("out.puresample").header
+    assert (header["settings"]["seed"], header["settings"]["texture"]) == (3, 4)
+    red, _, blue, _ = np.reshape(bpy.data.images.load(os.path.abspath("out.exr")).pixels, (-1, 4)).T
+    assert red.mean() > 1.3 * blue.mean() > 0, "the plane is gold, no longer grey"
+
+    assert main([*bake, "--texture", "4"]) == 0
+    assert "not baked again" in capsys.readouterr().out
+
+
+def test_one_failure_does_not_stop_the_rest(baked_before, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(baking.tasks, "_preview", lambda *_: ())
+    add_starter("grooves").name = "a/b"
+    add_starter("scales").name = "A_b"
+    arguments = ["--object", "Sun", "a/b", "Tyle", "A_b", "--output", ".", "--save", "out.blend"]
+    assert main(arguments) == 1
+    errors = capsys.readouterr().err
+    assert "Sun" in errors
+    assert 'no object "Tyle"' in errors
+    assert len({path.name.lower() for path in tmp_path.glob("*.puresample")}) == 2
+    with bpy.data.libraries.load(str(tmp_path / "out.blend"), assets_only=True) as (assets, _):
+        assert sorted(assets.materials) == ["A_b Baked", "a/b Baked"]
+
+
+@pytest.mark.parametrize("name", ["-x", "--a b", "<&>\"'", "قماش"])
+def test_any_name_can_be_given(baked_before, name):
+    bpy.data.objects["Tile é"].name = name
+    bpy.data.objects["Plane"].name = name + "2"
+    assert main(["--object", name, "--assign", name + "2"]) == 0
+    assert storage.find_group_node(bpy.data.objects[name + "2"].active_material)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--assign", "Plan"], '"Plane"'),
+        (["--assign", "Sun"], "no surface"),
+        (["Plane", "--assign", "Plane"], "single tile"),
+        (["Plane", "--output", "a.puresample"], "is a folder"),
+        (["--output", "none/a.puresample"], "does not exist"),
+        (["--output", "a.blend"], "--save"),
+        (["--save", "none/a.blend"], "does not exist"),
+        (["--render", "a.doc"], ".png"),
+        (["--texture", "99999"], "limit"),
+    ],
+)
+def test_bad_arguments_are_refused_before_baking(tmp_path, capsys, arguments, message):
+    assert main(["--object", "Tile é", *arguments]) == 1
+    [error] = [line for line in capsys.readouterr().err.splitlines() if line.startswith("error")]
+    assert message in error
+    assert not list(tmp_path.iterdir())

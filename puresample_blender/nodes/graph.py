@@ -53,6 +53,9 @@ class Graph:
         node.location = (column * COLUMN_WIDTH, self._top - above * NODE_HEIGHT)
         return node
 
+    def shader(self, kind: str, inputs: Mapping[Any, Value], **properties: Any) -> Value:
+        return self.node(kind, inputs, **properties).outputs[0]
+
     def math(self, operation: str, *operands: Value, label: str = "") -> Value:
         inputs = dict(enumerate(operands))
         return self.node("ShaderNodeMath", inputs, operation=operation, label=label).outputs[0]
@@ -63,12 +66,19 @@ class Graph:
         node = self.node("ShaderNodeVectorMath", inputs, operation=operation, label=label)
         return node.outputs["Value" if operation in ("DOT_PRODUCT", "LENGTH") else "Vector"]
 
+    def mix(self, kind: str, factor: Value, first: Value, second: Value) -> Value:
+        """`kind` is FLOAT or VECTOR. The Mix node has sockets of the same names for each kind."""
+        order = ("FLOAT", "VECTOR").index(kind)
+        inputs = {0: factor, 2 + 2 * order: first, 3 + 2 * order: second}
+        return self.node("ShaderNodeMix", inputs, data_type=kind).outputs[order]
+
     def split(self, vector: Value) -> tuple[Value, ...]:
-        return tuple(self.node("ShaderNodeSeparateXYZ", {0: vector}).outputs)
+        # Cycles runs the colour nodes in one instruction, and their XYZ twins in three.
+        return tuple(self.node("ShaderNodeSeparateColor", {0: vector}).outputs)
 
     def join(self, *components: Value, label: str = "") -> Value:
         inputs = dict(enumerate(components))
-        return self.node("ShaderNodeCombineXYZ", inputs, label=label).outputs[0]
+        return self.node("ShaderNodeCombineColor", inputs, label=label).outputs[0]
 
     def source(self, kind: str, *names: str) -> tuple[Value, ...]:
         """Some outputs of an input node, with its others hidden."""

@@ -1,22 +1,34 @@
 """Filling the node group of a baked material."""
 
-from typing import TYPE_CHECKING
-
 import bpy
 
+from puresample.closures.maps import closure_maps
+from puresample.material import Material
+
+from .closures import add_closures
 from .graph import Graph
 from .placement import declare_sockets
 
-if TYPE_CHECKING:
-    from puresample.material import Material
 
-
-def build_group(group: bpy.types.ShaderNodeTree, material: "Material") -> None:
-    """Replace the nodes of `group` with those that show `material`."""
-    group.nodes.clear()
+def build_group(group: bpy.types.ShaderNodeTree, material: Material) -> None:
+    """Replace the nodes of `group`, and its images, with those that show `material`."""
+    maps = closure_maps(material) if "closures" in material.header else None
+    _empty(group)
     declare_sockets(group)
     graph = Graph(group)
-    with graph.row("Colour only: this material has no fitted closures"):
-        colour = (*material.header["albedo"], 1)
-        shader = graph.node("ShaderNodeBsdfPrincipled", {"Base Color": colour}).outputs[0]
+    if maps is None:
+        with graph.row("Colour only: this material has no fitted closures"):
+            colour = (*material.header["albedo"][:3], 1)
+            shader = graph.shader("ShaderNodeBsdfPrincipled", {"Base Color": colour})
+    else:
+        shader = add_closures(graph, maps, group.name.removeprefix("PureSample ")[:32])
+    with graph.row("Result"):
         graph.node("NodeGroupOutput", {0: shader})
+
+
+def _empty(group: bpy.types.ShaderNodeTree) -> None:
+    images = {node.image for node in group.nodes if node.type == "TEX_IMAGE" and node.image}
+    group.nodes.clear()
+    for image in images:
+        if not image.users:
+            bpy.data.images.remove(image)

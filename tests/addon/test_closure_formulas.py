@@ -1,0 +1,67 @@
+"""The formulas that the fit uses, against real Cycles."""
+
+import bpy
+import numpy as np
+import pytest
+
+from benchmarks.goniometer import Goniometer, add_plane, add_sky, direction
+from puresample.closures import formulas
+from puresample_blender.nodes.graph import Graph
+
+LIGHTS = direction(np.radians([15, 50, 80]), np.array([0.3, 2.2, 4.6]))
+# Slope X, slope Y, roughness, anisotropy, rotation in turns.
+GLOSSY_CASES = [(0, 0, 0.4, 0, 0), (0.3, -0.2, 0.45, 0.5, 0.1), (-0.7, 0.4, 0.85, 0.6, -0.2)]
+
+
+def plane_of(kind, inputs, distribution):
+    material = bpy.data.materials.new("Closure")
+    if material.node_tree is None:
+        material.use_nodes = True
+    material.node_tree.nodes.clear()
+    graph = Graph(material.node_tree)
+    inputs = {
+        name: graph.join(*value) if isinstance(value, np.ndarray) else value
+        for name, value in inputs.items()
+    }
+    node = graph.node(kind, {"Color": (1, 1, 1, 1), **inputs}, distribution=distribution)
+    graph.node("ShaderNodeOutputMaterial", {"Surface": node.outputs[0]})
+    add_plane(material, 100)
+
+
+def under_a_white_sky(goniometer):
+    add_sky()
+    goniometer.scene.cycles.samples = 512
+    return goniometer.measure()[:, 0]
+
+
+@pytest.mark.parametrize("distribution", formulas.DISTRIBUTIONS)
+@pytest.mark.parametrize("case", GLOSSY_CASES)
+def test_glossy_value_and_albedo_are_those_of_cycles(distribution, case):
+    x, y, roughness, anisotropy, turns = case
+    goniometer = Goniometer(size=12, samples=1)
+    inputs = {
+        "Normal": np.array([x, y, 1]) / np.linalg.norm([x, y, 1]),
+        "Tangent": np.array([1, 0, 0]),
+        "Roughness": roughness,
+        "Anisotropy": anisotropy,
+        "Rotation": turns,
+    }
+    plane_of("ShaderNodeBsdfAnisotropic", inputs, distribution)
+    wi = goniometer.views
+    stretch = anisotropy * np.cos(4 * np.pi * turns), anisotropy * np.sin(4 * np.pi * turns)
+    lobes = formulas.Lobes(*(np.full((len(wi), 1), v) for v in (x, y, roughness, *stretch)))
+    glossy = formulas.Glossy(formulas.keep_above_horizon(lobes, wi, 0.01, np), wi, distribution, np)
+
+    rendered = goniometer.sweep(LIGHTS)[:, :1]
+    assert goniometer.relative_l1(glossy.value(LIGHTS.T[None]), rendered) < 0.005
+    albedo = glossy.albedo(formulas.spiral(1024))[:, 0]
+    np.testing.assert_allclose(albedo, under_a_white_sky(goniometer), atol=0.02)
+
+
+def test_sheen_value_and_albedo_are_those_of_cycles():
+    goniometer = Goniometer(size=12, samples=1)
+    plane_of("ShaderNodeBsdfSheen", {"Roughness": formulas.SHEEN_ROUGHNESS}, "ASHIKHMIN")
+    wi = goniometer.views
+    value = formulas.sheen_value(wi, LIGHTS.T[None])[:, None]
+    assert goniometer.relative_l1(value, goniometer.sweep(LIGHTS)[:, :1]) < 0.005
+    np.testing.assert_allclose(formulas.sheen_albedo(wi), under_a_white_sky(goniometer), atol=0.02)

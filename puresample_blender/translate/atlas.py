@@ -10,6 +10,7 @@ TEXELS = 2**20
 MOST_TRIANGLES = 500_000
 _SMALLEST_CHART = 3
 _LONGEST_CHART = 2048
+_THINNEST = 6
 _BORDER = 1
 
 
@@ -26,6 +27,8 @@ class Atlas:
         lengths = np.hstack([width, np.hypot(run, v[rows, high] - v[rows, low])])
         in_box = np.stack([(across - across.min(axis=1, keepdims=True)) / width, rise], axis=-1)
 
+        # Were a chart thinner, its tip would pass between the texels' centres for too long.
+        lengths = np.maximum(lengths, lengths[:, ::-1] / _THINNEST)
         density = np.sqrt(TEXELS / lengths.prod(axis=1).sum())
         sizes = np.ceil(lengths * density).clip(_SMALLEST_CHART, _LONGEST_CHART).astype(int)
         self._cells = sizes + 2 * _BORDER
@@ -41,7 +44,7 @@ class Atlas:
         owners = charts[is_filled] + 2
         counts = np.maximum(np.bincount(owners, minlength=len(self._cells) + 2), 1)
         means = [np.bincount(owners, c, len(counts)) / counts for c in pixels[is_filled].T]
-        for shift, axis in [(1, 1), (-1, 1), (1, 0), (-1, 0)] * 3:
+        for shift, axis in [(1, 1), (-1, 1), (1, 0), (-1, 0)] * (_THINNEST // 2 + _BORDER):
             takes = ~is_filled & np.roll(is_filled, shift, axis)
             takes &= charts == np.roll(charts, shift, axis)
             y, x = np.nonzero(takes)

@@ -159,7 +159,7 @@ class FieldReader:
         self, output: Output, coordinates: tuple[str, str], matrix: np.ndarray, *modes: str
     ) -> Lookup:
         to_uv = matrix[np.ix_([0, 1, 3], [0, 1, 3])]
-        uses_height = coordinates[0] != "UV" and matrix[:2, 2].any()
+        uses_height = coordinates[0] != "UV" and np.abs(matrix[:2, 2]).max() > 1e-6
         mapping = output.node.texture_mapping
         is_remapped = any(mapping.translation) or any(mapping.rotation) or set(mapping.scale) != {1}
         if uses_height or is_remapped or np.linalg.det(to_uv) == 0:
@@ -173,7 +173,10 @@ class FieldReader:
             image.source in ("TILED", "MOVIE", "SEQUENCE") or not has_known_colors(image)
         ):
             raise Unsupported(output)
-        pixels = linear_pixels(image, node.outputs["Alpha"].is_linked) if image else None
+        filter_type = "nearest" if node.interpolation == "Closest" else "bilinear"
+        wrap_mode = _WRAP_MODES.get(node.extension, "clamp")
+        smoothing = wrap_mode if filter_type == "bilinear" else None
+        pixels = image and linear_pixels(image, node.outputs["Alpha"].is_linked, smoothing)
         if pixels is None:
             self._warn(missing_image(output))
             return Field(np.array([1.0] if wants_alpha else _MISSING_IMAGE))
@@ -187,8 +190,6 @@ class FieldReader:
             inset = np.diag([*size / (size + 2), 1, 1])
             inset[:2, 3] = 1 / (size + 2)
             matrix = inset @ matrix
-        filter_type = "nearest" if node.interpolation == "Closest" else "bilinear"
-        wrap_mode = _WRAP_MODES.get(node.extension, "clamp")
         lookup = self._lookup(output, coordinates, matrix, filter_type, wrap_mode)
         return Field(pixels[..., 3:] if wants_alpha else pixels[..., :3], lookup)
 
@@ -202,7 +203,7 @@ class FieldReader:
         if np.ptp(layers):
             raise Unsupported(output)
         matrix[:2] /= 2
-        is_first = (np.eye(2) != layers.flat[0] % 2)[..., None] * 1.0
+        is_first = (np.eye(2) == layers.flat[0] % 2)[..., None] * 1.0
         factor = Field(is_first, self._lookup(output, coordinates, matrix, "nearest", "repeat"))
         if output.socket.type != "RGBA":
             return factor

@@ -1,11 +1,15 @@
 """Blender's images, whether packed, generated or on disk, as linear pixels."""
 
 from pathlib import Path
+from typing import Literal
 
 import bpy
 import numpy as np
 
 from .assets import store_pixels
+
+_SMALL = 256
+_LEVELS = 255 * 16
 
 
 def raw_pixels(image: bpy.types.Image) -> np.ndarray | None:
@@ -27,8 +31,14 @@ def has_known_colors(image: bpy.types.Image) -> bool:
     return image.is_float or space.is_data or space.name in ("sRGB", "Linear Rec.709")
 
 
-def linear_pixels(image: bpy.types.Image, alpha_is_used: bool = False) -> np.ndarray | None:
-    """Like `raw_pixels`, with the colours that Cycles' Image Texture node gives."""
+def linear_pixels(
+    image: bpy.types.Image, alpha_is_used: bool = False, wrap_mode: str | None = None
+) -> np.ndarray | None:
+    """Like `raw_pixels`, with the colours that Cycles' Image Texture node gives.
+
+    Cycles interpolates before it makes colours linear, which shows in a small image. Given the
+    way it wraps, such an image is enlarged first.
+    """
     pixels = raw_pixels(image.original)
     if pixels is None:
         return None
@@ -42,12 +52,24 @@ def linear_pixels(image: bpy.types.Image, alpha_is_used: bool = False) -> np.nda
             np.divide(color, alpha, out=color, where=alpha > 0)
         elif not image.is_float and not alpha_is_used:
             color *= alpha
+    if wrap_mode and (factor := _SMALL // max(pixels.shape[:2])) > 1:
+        pixels = _enlarged(pixels, factor, wrap_mode)
+        color = pixels[..., :3]
     # Blender makes float images linear as it loads them, and leaves bytes as they are.
     if not image.is_float and not space.is_data and not space.name.startswith("Linear"):
-        levels = np.arange(256) / 255
+        levels = np.linspace(0, 1, _LEVELS + 1)
         decoded = np.where(levels <= 0.04045, levels / 12.92, ((levels + 0.055) / 1.055) ** 2.4)
-        color[:] = decoded.astype(np.float32)[(color * 255 + 0.5).astype(np.uint8)]
+        color[:] = decoded.astype(np.float32)[(color * _LEVELS + 0.5).astype(np.uint16)]
     return pixels
+
+
+def _enlarged(pixels: np.ndarray, factor: int, wrap_mode: str) -> np.ndarray:
+    for _ in range(2):
+        below, share = np.divmod((np.arange(len(pixels) * factor) + 0.5) / factor - 0.5, 1)
+        mode: Literal["wrap", "clip"] = "wrap" if wrap_mode == "repeat" else "clip"
+        first, second = (pixels.take(below.astype(int) + i, axis=0, mode=mode) for i in (0, 1))
+        pixels = (first + share[:, None, None] * (second - first)).swapaxes(0, 1)
+    return pixels.astype(np.float32)
 
 
 def write_image(image: bpy.types.Image, folder: Path, top_down: bool = False) -> str | None:

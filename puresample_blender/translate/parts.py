@@ -103,8 +103,10 @@ class PartWriter:
             columns |= dict(zip(("nx", "ny", "nz"), normals.reshape(-1, 3).T, strict=True))
         if look.uv is not None:
             columns |= dict(zip("uv", look.uv.reshape(-1, 2).T, strict=True))
+        # Mitsuba's own reader would rename an attribute whose channels are r, g and b.
+        letters = "rgb" if self._is_tile else "xyz"
         for name, values in look.attributes.items():
-            for letter, channel in zip("rgb", np.moveaxis(values, -1, 0), strict=True):
+            for letter, channel in zip(letters, np.moveaxis(values, -1, 0), strict=True):
                 owner = face_columns if channel.ndim == 1 else columns
                 owner[f"{name}_{letter}"] = channel.ravel()
 

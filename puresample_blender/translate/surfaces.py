@@ -193,7 +193,12 @@ def _transparent(shader: Output, textures: Textures) -> Plugin:
     color = textures.color(shader.input("Color"))
     if color == rgb(np.ones(3)):
         return CLEAR
-    return {"type": "thindielectric", "int_ior": 1, "ext_ior": 1, "specular_transmittance": color}
+    return {
+        "type": "thindielectric",
+        "int_ior": 1.0,
+        "ext_ior": 1.0,
+        "specular_transmittance": color,
+    }
 
 
 def _baked(shader: Output, textures: Textures) -> Plugin:

@@ -1,7 +1,7 @@
 """Each of Cycles' shader nodes as a list of lobes.
 
-Parameters are named after the node's inputs. A number that is constant arrives as a Python float,
-so that the lobes which it switches off are never traced.
+Parameters are named after the node's inputs. A constant 0 or 1 arrives as a Python float, so that
+the lobes which it switches off are never traced.
 """
 
 from __future__ import annotations

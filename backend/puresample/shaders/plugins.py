@@ -8,13 +8,13 @@ import drjit as dr
 import mitsuba as mi
 
 from .lobes import Lobe
-from .nodes import Node, Point
+from .nodes import SMOOTH_ROUGHNESS, Node, Point
 
 _DISTRIBUTIONS = ("ggx", "multi_ggx", "beckmann")
 
 
 def _read(props: mi.Properties, name: str, default: Any) -> Any:
-    """A string, a float, or a texture."""
+    """A string, a number, or a texture."""
     if name not in props:
         return default
     value = props[name]
@@ -22,9 +22,12 @@ def _read(props: mi.Properties, name: str, default: Any) -> Any:
         if value not in _DISTRIBUTIONS:
             raise ValueError(f'"{name}" must be one of {", ".join(_DISTRIBUTIONS)}')
         return value
-    if isinstance(value, int | float):
-        return float(value) if isinstance(default, float) else (float(value),) * 3
-    return props.get_unbounded_texture(name)
+    if not isinstance(value, int | float) or isinstance(default, tuple):
+        return props.get_unbounded_texture(name)
+    if value in (0, 1) or (name.endswith("roughness") and value < SMOOTH_ROUGHNESS):
+        return float(value)
+    # Kept out of the kernel's code, so that an animated value compiles nothing new.
+    return dr.opaque(mi.Float, value)
 
 
 def _mirrored(w: mi.Vector3f, side: mi.Float) -> mi.Vector3f:
@@ -92,7 +95,7 @@ def define_node() -> type:
             self.m_components, self.m_flags = [flags], flags
 
         def _textures(self) -> dict[str, mi.Texture]:
-            return {k: v for k, v in self._inputs.items() if not isinstance(v, str | float | tuple)}
+            return {k: v for k, v in self._inputs.items() if isinstance(v, mi.Texture)}
 
         def _lobes_with(self, looked_up: dict[str, Any], wi: mi.Vector3f) -> list[Lobe]:
             values = self._inputs | looked_up

@@ -22,7 +22,7 @@ _BORROWED = {
 _LEFT_OUT = re.compile(r"DATA_PT_(light|preview)$|freestyle")
 
 
-def stock_panels() -> list[type]:
+def stock_panels() -> list[type[bpy.types.Panel]]:
     panels = [p for p in bpy.types.Panel.__subclasses__() if hasattr(p, "COMPAT_ENGINES")]
     return [
         panel

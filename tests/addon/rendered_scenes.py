@@ -1,13 +1,14 @@
 """Building small scenes, and rendering each with Cycles and with the backend."""
 
+import importlib.util
 import tempfile
 from pathlib import Path
 
 import bpy
 import numpy as np
 
-from puresample.rendering.scenes import load_scene, render_passes
-from puresample.runtime.devices import select_variant
+from puresample_blender import storage
+from puresample_blender.backend import run_backend
 from puresample_blender.scene.operator import export_folder
 
 DATA = Path(__file__).parents[1] / "data" / "format-1"
@@ -57,6 +58,10 @@ def material(kind="BsdfDiffuse", **inputs):
     return made
 
 
+def baked_material(name="baked", model="mixture"):
+    return storage.create_material(name, (DATA / f"{model}.puresample").read_bytes())
+
+
 def add_plane(surface=None, size=5, **placement):
     bpy.ops.mesh.primitive_plane_add(size=size, **placement)
     bpy.context.object.data.materials.append(surface or material())
@@ -98,13 +103,21 @@ def render_with(engine):
 
 
 def render_file(path, spp=None):
+    """In this process, which is quicker, where it has Mitsuba."""
+    if not importlib.util.find_spec("mitsuba"):
+        output = path.with_suffix(".npy")
+        run_backend(["render", str(path), "-o", str(output), *(["--spp", str(spp)] if spp else [])])
+        return np.load(output)
+    from puresample.rendering.scenes import load_scene, render_passes
+    from puresample.runtime.devices import select_variant
+
     select_variant("cpu")
     *_, (image, _) = render_passes(load_scene(path), spp)
     return image.colour
 
 
 def render_export(warnings=()):
-    """Export, and render in this process, which is quicker. Each warning must hold its words."""
+    """Export and render. Each warning must hold its words."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "scene.xml")
         given = export_folder(bpy.context.scene, bpy.context.view_layer, path)

@@ -25,7 +25,7 @@ def test_real_export_matches_our_own(tmp_path):
     stages = ("bridged", "without us", "enabled again")
     texts = [(tmp_path / stage / "scene.xml").read_text() for stage in stages]
     assert [text.count('type="puresample"') for text in texts] == [2, 0, 2]
-    theirs, ours = (render_file(tmp_path / name / "scene.xml", 64) for name in ("bridged", "ours"))
+    theirs, ours = (render_file(tmp_path / by / "scene.xml", 1024) for by in ("bridged", "ours"))
     assert_alike(theirs, ours, brightness=0.01, pattern=0.03)
 
 

@@ -73,7 +73,7 @@ class BlenderCamera(mi.Sensor):
         half_angle = dr.pi / self.blades
         along = dr.sqrt(sample.y) * dr.cos(half_angle)
         across = dr.sqrt(sample.y) * dr.sin(half_angle) * (2 * (sample.x * self.blades - blade) - 1)
-        sin, cos = dr.sincos(self.blade_rotation + (2 * blade + 1) * half_angle)
+        sin, cos = dr.sincos(self.blade_rotation + 2 * blade * half_angle)
         return mi.Point2f(cos * along - sin * across, sin * along + cos * across)
 
     def bbox(self) -> mi.ScalarBoundingBox3f:

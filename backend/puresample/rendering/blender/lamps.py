@@ -33,8 +33,9 @@ class Arrival:
 class Lamps(ABC):
     def __init__(self, rows: list[dict[str, Any]]) -> None:
         self.count = len(rows)
+        # From lists: Dr.Jit would map an array, whose alignment then varies the kernel's code.
         self._columns = {
-            key: mi.Float(np.array([row[key] for row in rows], np.float32).ravel())
+            key: mi.Float(np.array([row[key] for row in rows], float).ravel().tolist())
             for key in rows[0]
         }
         dr.make_opaque(self._columns)

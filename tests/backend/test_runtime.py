@@ -1,0 +1,233 @@
+"""LLVM, devices and the life of the process. Most of it needs a Python of its own."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import drjit as dr
+import pytest
+
+from puresample.errors import PureSampleError, PureSampleWarning
+from puresample.runtime import devices, llvm, probe
+from puresample.runtime.failures import describe_failure
+
+MATERIAL = Path(__file__).parents[1] / "data" / "format-1" / "mixture.puresample"
+SNIPPET = """
+mi.set_variant("llvm_ad_rgb")
+puresample.register()
+scene = mi.cornell_box()
+scene["sensor"]["film"].update(width=4, height=4)
+assert mi.render(mi.load_dict(scene), spp=1).numpy().max() > 0
+"""
+
+
+def python(*args, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != llvm.PATH_VARIABLE} | variables
+    return subprocess.run(
+        [sys.executable, *args], env=environment, capture_output=True, text=True, timeout=120
+    )
+
+
+@pytest.mark.parametrize("imports", ["mitsuba as mi, puresample", "puresample, mitsuba as mi"])
+def test_either_order_of_imports_renders(imports):
+    result = python("-c", f"import {imports}{SNIPPET}")
+    assert result.returncode == 0, result.stderr
+
+
+def test_importing_is_light():
+    result = python("-c", "import sys, puresample; print(*sys.modules)")
+    assert not {"drjit", "mitsuba", "torch", "numpy"} & set(result.stdout.split())
+
+
+@pytest.fixture
+def old_llvm():
+    libraries = sorted(Path("/usr/lib").glob("*-linux-gnu/libLLVM-1[56].so*"))
+    if not libraries:
+        pytest.skip("this machine has no LLVM 15 or 16")
+    return str(libraries[0])
+
+
+def test_old_llvm_that_is_already_loaded_is_an_error_not_an_abort(old_llvm):
+    result = python("-c", f"import mitsuba as mi, puresample{SNIPPET}", DRJIT_LIBLLVM_PATH=old_llvm)
+    assert result.returncode == 1
+    assert "does not work with LLVM 1" in result.stderr
+    assert "Set DRJIT_LIBLLVM_PATH=" in result.stderr
+
+
+@pytest.mark.parametrize("named", ["/nowhere/libLLVM.so", "/usr/lib/libLLVM-15.so"])
+def test_doctor_passes_over_an_llvm_that_cannot_work(named):
+    without_torch = "import sys; sys.modules['torch'] = None; import puresample.__main__"
+    result = python("-c", without_torch, "doctor", DRJIT_LIBLLVM_PATH=named)
+    assert result.returncode == 0
+    assert "pip install torch" in result.stdout
+    assert result.stdout.endswith("Ready to render, not to bake.\n")
+
+
+@pytest.mark.parametrize(
+    "path, version",
+    [
+        ("/env/lib/libLLVM.so.20.1", 20),
+        ("/usr/lib/aarch64-linux-gnu/libLLVM-15.so.1", 15),
+        ("/usr/lib/x86_64-linux-gnu/libLLVM-14.0.6.so.1", 14),
+        ("/opt/homebrew/Cellar/llvm@19/19.1.7/lib/libLLVM.dylib", 19),
+        ("/opt/homebrew/Cellar/llvm/21.1.0/lib/libLLVM.dylib", 21),
+        ("/opt/local/libexec/llvm-18/lib/libLLVM.dylib", 18),
+        ("C:/Program Files/LLVM/bin/LLVM-C.dll", None),
+    ],
+)
+def test_version_in_name(path, version):
+    assert llvm.version_in_name(Path(path)) == version
+
+
+def test_candidates_put_known_versions_first_and_leave_out_old_ones(tmp_path, monkeypatch):
+    prefix = tmp_path / "env [1]"
+    (prefix / "lib").mkdir(parents=True)
+    for name in ("libLLVM-15.so", "libLLVM-18.so", "libLLVM.so.19.1"):
+        (prefix / "lib" / name).touch()
+    monkeypatch.setattr(sys, "prefix", str(prefix))
+    monkeypatch.setattr(llvm.site, "USER_BASE", None)
+    monkeypatch.setattr(llvm, "_SYSTEM_PATTERNS", {})
+    assert [path.name for path in llvm.candidates()] == ["libLLVM.so.19.1", "libLLVM-18.so"]
+
+
+@pytest.mark.parametrize(
+    "platform, words", [("linux", "apt install"), ("darwin", "brew"), ("win32", "win64.exe")]
+)
+def test_without_llvm_the_remedy_fits_the_platform(platform, words, monkeypatch):
+    monkeypatch.setattr(sys, "platform", platform)
+    monkeypatch.setattr(llvm, "loaded_version", lambda: 0)
+    monkeypatch.setattr(llvm, "candidates", list)
+    assert words in llvm.llvm_problem()
+
+
+@pytest.mark.parametrize(
+    "device, working, expected, warns",
+    [
+        ("auto", "llvm cuda", "cuda", False),
+        ("auto", "llvm metal", "llvm", False),
+        ("auto", "metal", "metal", False),
+        ("cpu", "llvm cuda", "llvm", False),
+        ("cpu", "cuda", "cuda", True),
+        ("cuda", "llvm", "llvm", True),
+    ],
+)
+def test_next_device_that_works(device, working, expected, warns, monkeypatch, recwarn):
+    monkeypatch.setattr(sys, "platform", "darwin" if "metal" in working else "linux")
+    monkeypatch.setattr(
+        devices, "variant_problem", lambda name: None if name[:4] in working else "Broken."
+    )
+    assert devices.choose_variant(device) == f"{expected}_ad_rgb"
+    assert [warning.category for warning in recwarn] == [PureSampleWarning] * warns
+
+
+def test_no_device_says_what_to_install(monkeypatch):
+    monkeypatch.setattr(devices, "variant_problem", lambda name: f"Install {name}.")
+    with pytest.raises(PureSampleError, match="Install llvm"):
+        devices.choose_variant("auto")
+
+
+def test_gpu_whose_trial_aborts_is_a_problem_with_a_remedy(monkeypatch):
+    monkeypatch.setattr(dr, "has_backend", lambda backend: True)
+    monkeypatch.setattr(probe, "_TRIAL", "import os; print('no OptiX', flush=True); os.abort()")
+    problem = devices.variant_problem.__wrapped__(devices.CUDA)
+    assert "no OptiX" in problem
+    assert "driver" in problem
+
+
+@pytest.mark.parametrize("available", [False, True])
+def test_torch_leaves_a_gpu_that_does_not_work(available, monkeypatch):
+    import torch
+
+    def no_kernel(*args, **keywords):
+        raise RuntimeError("CUDA error: no kernel image is available\nmore")
+
+    monkeypatch.setattr(torch.version, "cuda", "12.8")
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: available)
+    monkeypatch.setattr(torch, "ones", no_kernel)
+    with pytest.warns(PureSampleWarning, match="no kernel" if available else "driver"):
+        assert devices.select_torch_device("cuda") == "cpu"
+
+
+def test_real_allocation_failures_read_as_out_of_memory():
+    import numpy as np
+    import torch
+
+    for allocate in (np.empty, torch.empty):
+        with pytest.raises((MemoryError, RuntimeError)) as caught:
+            allocate(2**55)
+        assert describe_failure(caught.value).startswith("Out of memory")
+
+
+def test_full_disk_and_faults_of_our_own(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    assert "disk ran full" in describe_failure(OSError(errno.ENOSPC, "No space left on device"))
+    assert describe_failure(PureSampleError("out of memory.obj")) == "out of memory.obj"
+    message = describe_failure(ZeroDivisionError("first\nsecond"))
+    (log,) = tmp_path.iterdir()
+    assert str(log) in message
+    assert "\n" not in message
+    assert "second" in log.read_text()
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
+def test_one_core_and_no_torch_renders_a_material(tmp_path):
+    confined = (
+        "import os, sys; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
+        "sys.modules['torch'] = None; import puresample.__main__"
+    )
+    result = python("-c", confined, "preview", MATERIAL, "-o", tmp_path / "a.exr", "--size", "16")
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "a.exr").stat().st_size > 16 * 16
+
+
+# A command that is inside a kernel for ever, with a file half written.
+STUCK = """
+import sys
+from puresample import cli, files
+from puresample.commands import preview
+
+def run(args, reporter):
+    import drjit as dr
+    from drjit.llvm import UInt64
+    with files.atomic_output(args.output) as scratch:
+        scratch.write_text("half")
+        start = dr.opaque(UInt64, 1, 64)
+        (endless,) = dr.while_loop((start,), lambda x: x != 0, lambda x: (x * 3,))
+        dr.eval(endless)
+        reporter.progress("stuck", 0)
+        endless.numpy()
+
+preview.run = run
+sys.exit(cli.main())
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "parent"])
+def test_ends_inside_a_kernel_and_keeps_the_earlier_file(ending, tmp_path):
+    output = tmp_path / "image.png"
+    output.write_text("earlier")
+    command = [sys.executable, "-c", STUCK, "preview", "none", "-o", output, "--subprocess"]
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            assert json.loads(process.stdout.readline())["stage"] == "stuck"
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(0.2)
+            if ending == "parent":
+                process.stdin.close()
+            else:
+                process.send_signal(getattr(signal, ending))
+            assert process.wait(2) != 0
+        finally:
+            process.kill()
+    assert list(tmp_path.iterdir()) == [output]
+    assert output.read_text() == "earlier"

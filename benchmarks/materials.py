@@ -1,5 +1,10 @@
-"""The materials that the benchmarks bake."""
+"""The materials that the benchmarks bake.
 
+`python -m benchmarks.materials IMAGE` draws the lobes of their walks.
+"""
+
+import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +89,6 @@ def unit_sphere(rings: int) -> tuple[np.ndarray, np.ndarray]:
 
 def write_recipes(folder: Path) -> dict[str, Path]:
     """Write the recipes and their files. Measured ones are there only with `../shared/data`."""
-    import puresample  # noqa: F401, I001  (finds LLVM before Mitsuba is imported)
     import mitsuba as mi
 
     folder = Path(folder)
@@ -106,3 +110,38 @@ def write_recipes(folder: Path) -> dict[str, Path]:
         recipes |= {name: SHARED_DATA / file for name, file in MEASURED.items()}
         recipes["scan"] = SHARED_DATA / "afm_scan.txt"
     return recipes
+
+
+def draw_lobes(image: Path, walks: int = 1_000_000) -> None:
+    import drjit as dr
+    import mitsuba as mi
+    from matplotlib.figure import Figure
+    from matplotlib.patches import Circle
+
+    from puresample.recipes import load_source
+    from puresample.runtime.devices import select_variant
+
+    select_variant("auto")
+    figure = Figure(figsize=(9, 2), layout="constrained")
+    names = ("ggx", "pyramids", "spheres", "coated", "microfacet")
+    position = mi.Point2f(np.random.default_rng(0).random((2, walks), np.float32))
+    wi = dr.ones(mi.Vector3f, walks) * [-np.sin(np.radians(35)), 0, np.cos(np.radians(35))]
+    with tempfile.TemporaryDirectory() as folder:
+        recipes = write_recipes(Path(folder))
+        sources = [load_source(recipes[name]) for name in names]
+    for axes, source in zip(figure.subplots(1, len(names)), sources, strict=True):
+        result = source.walk(wi, position, 0)
+        dr.eval(result)
+        x, y, _ = result.wo.numpy()
+        lobe = np.dstack(
+            [np.histogram2d(y, x, 96, [(-1, 1)] * 2, weights=w)[0] for w in result.weight.numpy()]
+        )
+        axes.imshow((lobe / lobe.max()) ** 0.45, origin="lower", extent=(-1, 1, -1, 1))
+        axes.add_patch(Circle((0, 0), 1, fill=False, color="grey", linewidth=0.5))
+        axes.set_title(f"{source.name} ({source.kind})", fontsize=9)
+        axes.set_axis_off()
+    figure.savefig(image, dpi=100)
+
+
+if __name__ == "__main__":
+    draw_lobes(Path(sys.argv[1]))

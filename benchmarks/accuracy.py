@@ -1,0 +1,75 @@
+"""Error, time, memory and size of standard bakes."""
+
+import numpy as np
+
+from puresample.measure.lobes import View, sample_lobe, walk_lobe
+from puresample.measure.stored import lobe_error
+
+from .materials import PATCH_ALPHAS
+from .runs import REFERENCE_WALKS, VIEWS, Bench, evaluated_lobes, sampled_lobes
+
+HOMOGENEOUS = (
+    "ggx",
+    "pyramids",
+    "spheres",
+    "sawtooth",
+    "coated",
+    "microfacet",
+    "silk",
+    "orange",
+    "scan",
+)
+
+
+def _cost(baked) -> dict:
+    size = baked.path.stat().st_size
+    return {"bake, s": round(baked.seconds), "peak, GB": baked.gigabytes, "kB": round(size / 1e3)}
+
+
+def homogeneous(bench: Bench) -> list[dict]:
+    cases = [(name, "standard") for name in HOMOGENEOUS if name in bench.recipes]
+    rows = []
+    for name, quality in [*cases, ("pyramids", "draft")]:
+        baked = bench.bake(name, quality=quality)
+        sampled, evaluated = sampled_lobes(baked.bsdf), evaluated_lobes(baked.bsdf)
+        rows.append(
+            {
+                "material": name if quality == "standard" else f"{name}, {quality}",
+                "lobe, `sample`": bench.lobe_error(name, sampled),
+                "lobe, `eval`": bench.lobe_error(name, evaluated),
+                "noise floor": bench.noise_floor(name),
+                "albedo, `sample`": bench.albedo_error(name, sampled),
+                "albedo, `eval`": bench.albedo_error(name, evaluated),
+            }
+            | _cost(baked)
+        )
+    return rows
+
+
+def patch_errors(bench: Bench, bsdf, walks: int = REFERENCE_WALKS) -> list[float]:
+    """The lobe error inside each patch of `patches`, a texel of 32 away from its edges."""
+    errors = []
+    for j, i in np.ndindex(PATCH_ALPHAS.shape):
+        corner = (i / 4 + 1 / 32, j / 4 + 1 / 32)
+        by_angle = []
+        for view in (View(view.theta, view.phi, corner, 6 / 32) for view in VIEWS):
+            walked = walk_lobe(bench.source("patches"), view, walks, seed=7)
+            by_angle.append(lobe_error(walked.lobe, sample_lobe(bsdf, view, walked.uv, 2**19)))
+        errors.append(float(np.mean(by_angle)))
+    return errors
+
+
+def textured(bench: Bench) -> list[dict]:
+    """Growth with the number of texels, too."""
+    rows = []
+    for name, texture in (("patches", 32), ("rings", 81), ("rings", 256)):
+        baked = bench.bake(name, texture=texture)
+        if name == "patches":
+            errors = patch_errors(bench, baked.bsdf)
+        else:
+            errors = [angle["lobe"] for angle in baked.material.header["error"]["angles"]]
+        row = {"material": name, "texels": f"{texture}²"}
+        rows.append(
+            row | {"lobe, mean": np.mean(errors), "lobe, worst patch": max(errors)} | _cost(baked)
+        )
+    return rows

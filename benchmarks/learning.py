@@ -1,0 +1,71 @@
+"""Error against bake time, for our models, the paper's recipe and a lookup table."""
+
+import time
+
+import matplotlib.pyplot as plt
+
+from .baselines import lookup_table, paper_recipe
+from .runs import Bench, evaluated_lobes, sampled_lobes
+
+MATERIAL = "pyramids"
+PAPER_SECONDS = 600
+BAKES = {
+    "mixture": (("draft", 0.1), ("draft", 1.0), ("standard", 1.0)),
+    "meanflow": (("draft", 1.0), ("standard", 1.0)),
+    "flow": (("draft", 1.0), ("standard", 1.0)),
+}
+
+
+def error_against_time(bench: Bench) -> list[dict]:
+    """Our times are of the whole command. The others' leave out start-up, albedo and measuring."""
+    source, rows = bench.source(MATERIAL), []
+
+    def add(method, setting, seconds, lobes):
+        error = bench.lobe_error(MATERIAL, lobes)
+        rows.append(
+            {"method": method, "setting": setting, "s": round(seconds), "lobe error": error}
+        )
+
+    for model, bakes in BAKES.items():
+        for quality, effort in bakes:
+            baked = bench.bake(MATERIAL, model, quality, effort=effort)
+            lobes = (
+                sampled_lobes(baked.bsdf) if model == "mixture" else evaluated_lobes(baked.bsdf, 3)
+            )
+            add(model, quality + (f" × {effort}" if effort != 1 else ""), baked.seconds, lobes)
+    for incident, outgoing, chunks in ((8, 24, 4), (48, 48, 32)):
+        started = time.perf_counter()
+        lobes = lookup_table(source, incident, outgoing, chunks)
+        size = f"{6e-6 * (incident * outgoing) ** 2:.2g} MB"
+        add("lookup table", size, time.perf_counter() - started, lobes)
+    for seconds in (PAPER_SECONDS / 20, PAPER_SECONDS):
+        add("the paper's recipe", "", seconds, paper_recipe(source, seconds))
+    _plot(rows, bench.folder / "learning.png")
+    return rows
+
+
+def flows_on_a_conductor(bench: Bench) -> list[dict]:
+    rows = []
+    for model in ("flow", "meanflow"):
+        baked = bench.bake("ggx02", model)
+        evaluated = evaluated_lobes(baked.bsdf, 3)
+        row = {"model": f"`{model}`", "lobe, `eval`": bench.lobe_error("ggx02", evaluated)}
+        row["albedo, `eval`"] = bench.albedo_error("ggx02", evaluated)
+        if model == "meanflow":
+            row["lobe, one-step samples"] = bench.lobe_error("ggx02", sampled_lobes(baked.bsdf))
+        rows.append(
+            row | {"noise floor": bench.noise_floor("ggx02"), "bake, s": round(baked.seconds)}
+        )
+    return rows
+
+
+def _plot(rows: list[dict], path) -> None:
+    figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
+    for method in dict.fromkeys(row["method"] for row in rows):
+        points = [(max(r["s"], 1), r["lobe error"]) for r in rows if r["method"] == method]
+        axes.loglog(*zip(*points, strict=True), "o-", label=method)
+    axes.set(xlabel="seconds", ylabel="lobe error", title=MATERIAL)
+    axes.set_yticks(ticks := [0.02, 0.05, 0.1, 0.2, 0.5], map(str, ticks))
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right center", frameon=False)
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,131 @@
+"""What the benchmarks share: their folder, bakes in fresh processes, and the measures."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from puresample.bsdf import load_bsdf
+from puresample.material import read_material
+from puresample.measure.accuracy import ANGLES
+from puresample.measure.lobes import View, evaluate_lobe, sample_lobe, walk_lobe
+from puresample.measure.stored import lobe_error
+from puresample.recipes import load_source
+
+from .materials import grid_faces, write_obj, write_recipes
+
+VIEWS = [View(math.radians(degrees)) for degrees in ANGLES]
+REFERENCE_WALKS = 3_000_000
+
+
+def markdown(rows: list[dict]) -> str:
+    def cell(value):
+        return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    lines = [columns, ["---"] * len(columns)]
+    lines += [[cell(row.get(column, "")) for column in columns] for row in rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def timed_process(arguments: list, **environment: str) -> dict:
+    """Run Python with `arguments`: its seconds, its peak gigabytes and its output."""
+    started = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, env=os.environ | environment
+    )
+    output = process.stdout.read().decode()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{arguments} failed")
+    gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return {"seconds": time.perf_counter() - started, "gigabytes": gigabytes, "output": output}
+
+
+@dataclass
+class Baked:
+    path: Path
+    seconds: float
+    gigabytes: float
+
+    @property
+    def material(self):
+        return read_material(self.path)
+
+    @property
+    def bsdf(self):
+        return load_bsdf(self.material)
+
+
+def _write_rings(folder: Path) -> Path:
+    """Concentric embossing: shallow, so that a texture can stand for it from near by."""
+    x, y = np.meshgrid(*[np.linspace(-0.5, 0.5, 129)] * 2)
+    radius = np.hypot(x, y)
+    z = 0.008 * (1 + np.cos(np.minimum(radius / 0.45, 1) * 7 * np.pi))
+    slope_y, slope_x = np.gradient(z, 1 / 128)
+    points, normals = (
+        np.stack([x + 0.5, y + 0.5, z], -1),
+        np.stack([-slope_x, -slope_y, 1 + 0 * z], -1),
+    )
+    write_obj(
+        folder / "rings.obj", points.reshape(-1, 3), grid_faces(*z.shape), normals.reshape(-1, 3)
+    )
+    (folder / "rings.toml").write_text(
+        'source = "mesh"\n[[part]]\nfile = "rings.obj"\n'
+        'bsdf = { type = "roughconductor", material = "Au", distribution = "ggx", alpha = 0.15 }\n'
+    )
+    return folder / "rings.toml"
+
+
+class Bench:
+    """A run's folder. Bakes in it are kept, so that its parts share them."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.recipes = write_recipes(folder / "recipes")
+        self.recipes["rings"] = _write_rings(folder / "recipes")
+        self.source = cache(lambda name: load_source(self.recipes[name]))
+        self.reference = cache(self._reference)
+
+    def bake(self, name: str, model="mixture", quality="standard", texture=0, effort=1.0) -> Baked:
+        """By the command line, with start-up and compiling in the time."""
+        path = self.folder / f"{name}-{model}-{quality}-{texture}-{effort:g}.puresample"
+        cost = path.with_suffix(".json")
+        if not cost.exists():
+            options = {"model": model, "quality": quality, "texture": texture, "effort": effort}
+            flags = [f"--{key}={value}" for key, value in options.items()]
+            command = ["-m", "puresample", "bake", self.recipes[name], "-o", path, *flags]
+            with tempfile.TemporaryDirectory() as no_checkpoints:
+                run = timed_process(command, PURESAMPLE_CACHE=no_checkpoints)
+            cost.write_text(json.dumps([run["seconds"], run["gigabytes"]]))
+        return Baked(path, *json.loads(cost.read_text()))
+
+    def _reference(self, name: str) -> list:
+        return [walk_lobe(self.source(name), view, REFERENCE_WALKS, seed=7) for view in VIEWS]
+
+    def lobe_error(self, name: str, lobes) -> float:
+        pairs = zip(self.reference(name), lobes, strict=True)
+        return float(np.mean([lobe_error(walked.lobe, lobe) for walked, lobe in pairs]))
+
+    def albedo_error(self, name: str, lobes) -> float:
+        walked = np.array([walked.lobe for walked in self.reference(name)])
+        return float(np.abs((walked - np.array(lobes)).sum((1, 2))).max())
+
+    def noise_floor(self, name: str) -> float:
+        return float(np.mean([lobe_error(*walked.halves) / 2 for walked in self.reference(name)]))
+
+
+def sampled_lobes(bsdf, count: int = 2**22) -> list[np.ndarray]:
+    return [sample_lobe(bsdf, view, view.positions(0.5), count) for view in VIEWS]
+
+
+def evaluated_lobes(bsdf, subdivisions: int = 16) -> list[np.ndarray]:
+    return [evaluate_lobe(bsdf, view, view.positions(0.5), subdivisions) for view in VIEWS]

@@ -1,0 +1,89 @@
+"""The sample materials that the gallery and the Cycles benchmark show."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import bpy
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from benchmarks.materials import write_recipes
+from puresample.material import read_material
+from puresample_blender.starters import STARTERS, add_starter
+from puresample_blender.translate import export_tile, write_recipe
+
+# Name: a starter tile and its parameters.
+TILES = {name: (name, {}) for name in STARTERS} | {
+    "sawtooth": ("grooves", {"asymmetry": 1.0, "depth": 0.35}),
+    "steep_pyramids": ("pyramids", {"height": 0.4, "roughness": 0.03**0.5}),
+}
+TEXTURE_SIZES = {"embossing-textured": 128, "weave-textured": 64, "coated-textured": 64}
+
+
+def add_tile(name):
+    starter, parameters = TILES[name]
+    return add_starter(starter, **parameters)
+
+
+def write_hammered_copper(folder):
+    """A clear coat over copper, into which a normal map presses staggered dents."""
+    u, v = np.meshgrid(*2 * [(np.arange(256) + 0.5) / 256])
+    offsets = np.array([(np.stack([u, v], -1) - centre) % 1 - 0.5 for centre in (0, 0.5)])
+    nearest = np.linalg.norm(offsets, axis=-1, keepdims=True).argmin(0)
+    normals = np.dstack([-0.6 * np.where(nearest, offsets[1], offsets[0]), np.ones_like(u)])
+    normals /= np.linalg.norm(normals, axis=-1, keepdims=True)
+    Image.fromarray(np.rint(127.5 * (normals + 1)).astype(np.uint8)).save(folder / "dents.png")
+    coat = {"type": "roughdielectric", "int_ior": 1.5, "ext_ior": 1.0, "alpha": 0.08}
+    copper = {
+        "type": "normalmap",
+        "normalmap": {"type": "bitmap", "filename": "dents.png", "raw": True},
+        "bsdf": {"type": "roughconductor", "material": "Cu", "alpha": 0.1},
+    }
+    recipe = folder / "recipe.toml"
+    write_recipe({"source": "layers", "layer": [{"bsdf": coat}, {"bsdf": copper}]}, recipe)
+    return recipe
+
+
+def baked(name, folder):
+    """The material `folder/name.puresample`, which is baked at standard quality if it is missing.
+
+    Exporting a tile replaces the open Blender file.
+    """
+    path = folder / f"{name}.puresample"
+    if not path.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            recipe = _write_recipe(name, Path(scratch))
+            _run("bake", recipe, "-o", path, "--texture", TEXTURE_SIZES.get(name, 0))
+    if "closures" not in read_material(path).header:
+        _run("fit", path, "-o", path)
+    return read_material(path)
+
+
+def _write_recipe(name, folder):
+    if name == "coated-textured":
+        return write_hammered_copper(folder)
+    if name.removesuffix("-textured") not in TILES:
+        return write_recipes(folder)[name]
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    tile = add_tile(name.removesuffix("-textured"))
+    return export_tile(tile, bpy.context.evaluated_depsgraph_get(), folder).recipe
+
+
+def _run(*arguments):
+    subprocess.run([sys.executable, "-m", "puresample", *map(str, arguments)], check=True)
+
+
+def contact_sheet(rows, path):
+    """Save rows of (label, 8-bit picture) pairs, all of one size, as a JPEG."""
+    height, width, _ = rows[0][0][1].shape
+    sheet = Image.new("RGB", (width * max(map(len, rows)), (height + 22) * len(rows)), (32, 32, 32))
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(14)
+    for row, cells in enumerate(rows):
+        for column, (label, picture) in enumerate(cells):
+            x, y = column * width, row * (height + 22)
+            sheet.paste(Image.fromarray(picture), (x, y))
+            draw.text((x + width / 2, y + height + 11), label, "white", font, anchor="mm")
+    sheet.save(path, quality=85)

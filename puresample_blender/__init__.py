@@ -19,9 +19,7 @@ _PARTS = ("installer", "baking", "starters", "engine", "scene", "bridge", "ui")
 
 
 def _parts() -> list[ModuleType]:
-    names = [name for name in _PARTS if importlib.util.find_spec(f".{name}", __package__)]
-    modules = [importlib.import_module(f".{name}", __package__) for name in names]
-    return [module for module in modules if hasattr(module, "register")]
+    return [importlib.import_module(f".{name}", __package__) for name in _PARTS]
 
 
 def register() -> None:

@@ -11,6 +11,8 @@ WHITE = {"type": "diffuse", "reflectance": 1.0}
 MIRROR = {"type": "conductor"}
 GLASS = {"type": "dielectric", "int_ior": 1.5, "ext_ior": 1.0}
 NULL = {"type": "null"}
+# Total reflectance of a half space of albedo 0.8 at normal incidence, by index of refraction.
+HALF_SPACES = {1.0: 0.28525, 1.4: 0.18095}
 
 FLOOR = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)], float), [(0, 1, 2, 3)]
 SAWTOOTH = np.vstack([FLOOR[0], [(0.75, 0, 0.25), (0.75, 1, 0.25)]]), [(0, 4, 5, 3), (4, 1, 2, 5)]
@@ -33,6 +35,16 @@ def tile_source(folder, *parts, **keys):
             table["instances"] = f"{number}.npy"
         tables.append(table)
     return source_from_dict({"source": "mesh", "part": tables, **keys}, folder)
+
+
+def stack(*layers, folder="."):
+    tables = [{"bsdf" if "type" in layer else "medium": layer} for layer in layers]
+    return source_from_dict({"source": "layers", "layer": tables}, folder)
+
+
+def half_space(index):
+    top = [{**GLASS, "int_ior": index}] if index != 1 else []
+    return stack(*top, {"albedo": 0.8, "optical_depth": np.inf})
 
 
 def direction(theta, phi=0.4):

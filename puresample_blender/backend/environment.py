@@ -35,18 +35,24 @@ def bundled_wheel() -> Path | None:
 
 
 def installed_folder() -> Path | None:
-    """The environment, if there is one and it has the packages that this add-on needs."""
-    record, wheel = _read_record(), bundled_wheel()
+    """The environment, if there is one and the Python that it was made from is still there."""
+    record = _read_record()
     if record.get("folder") not in _FOLDERS or not Path(record.get("base", "")).is_file():
-        return None
-    if wheel and record.get("requires") != _describe(wheel)["requires"]:
         return None
     folder = user_folder() / record["folder"]
     return folder if environment_python(folder).is_file() else None
 
 
-def was_installed() -> bool:
-    return bool(_read_record())
+def lacks_packages() -> bool:
+    """Whether an update of the add-on needs packages that the environment did not get."""
+    wheel = bundled_wheel()
+    if not wheel or not installed_folder():
+        return False
+    return _read_record().get("requires") != _describe(wheel)["requires"]
+
+
+def forget_installed() -> None:
+    (user_folder() / "installed.json").unlink(missing_ok=True)
 
 
 def spare_folder() -> Path:
@@ -54,7 +60,8 @@ def spare_folder() -> Path:
 
 
 def record_installed(folder: Path, wheel: Path) -> None:
-    record = {"folder": folder.name, "base": sys.executable, **_describe(wheel)}
+    base = _read_record()["base"] if folder == installed_folder() else sys.executable
+    record = {"folder": folder.name, "base": base, **_describe(wheel)}
     with atomic_output(user_folder() / "installed.json") as scratch:
         scratch.write_text(json.dumps(record), encoding="utf-8")
 
@@ -88,5 +95,7 @@ def _describe(wheel: Path) -> dict[str, str]:
     with zipfile.ZipFile(wheel) as archive:
         name = next(name for name in archive.namelist() if name.endswith(".dist-info/METADATA"))
         lines = archive.read(name).decode().splitlines()
-    requires = [line for line in lines if line.startswith("Requires-Dist") and '"dev"' not in line]
+    requires = [
+        line for line in lines if line.startswith("Requires-Dist") and "extra ==" not in line
+    ]
     return {"wheel": hashlib.sha256(wheel.read_bytes()).hexdigest(), "requires": str(requires)}

@@ -8,7 +8,7 @@ import bpy
 
 from puresample.errors import PureSampleError
 
-from .environment import installed_folder, update_backend, was_installed
+from .environment import installed_folder, lacks_packages, update_backend
 from .launching import ADDON, ADDON_FOLDER, environment_python
 
 
@@ -32,7 +32,7 @@ def _executable(text: str) -> Path:
 
 
 def has_backend() -> bool:
-    return bool(chosen_python() or installed_folder())
+    return bool(chosen_python() or (installed_folder() and not lacks_packages()))
 
 
 def backend_python() -> Path:
@@ -45,9 +45,14 @@ def backend_python() -> Path:
             )
         return python
     folder = installed_folder()
+    if lacks_packages():
+        raise PureSampleError(
+            "The PureSample backend is out of date. "
+            "Press Update Backend in the add-on's preferences."
+        )
     if not folder:
         raise PureSampleError(
-            f"The PureSample backend is {'out of date' if was_installed() else 'not installed'}. "
+            "The PureSample backend is not installed. "
             "Press Install Backend in the add-on's preferences, run `make setup` in a checkout, "
             "or set PURESAMPLE_PYTHON."
         )

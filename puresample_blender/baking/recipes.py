@@ -1,7 +1,7 @@
 """The panel's sources other than modelled tiles, as the recipes that the command line takes."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import bpy
 import numpy as np
@@ -12,7 +12,8 @@ from ..translate import write_recipe
 from ..translate.assets import store_pixels
 from ..translate.images import linear_pixels, raw_pixels
 
-Settings = Surface = bpy.types.PropertyGroup
+Settings: TypeAlias = bpy.types.PropertyGroup
+Surface: TypeAlias = bpy.types.PropertyGroup
 
 _FILES = {"HEIGHTFIELD": "height_file", "MEASURED": "measured_file", "RECIPE": "recipe_file"}
 _PICTURES = (".png", ".tif", ".tiff", ".exr", ".jpg", ".jpeg", ".bmp", ".tga", ".pgm")

@@ -147,6 +147,7 @@ def _preview(job: Job, uid: int, data: bytes, folder: Path) -> Steps:
         return
     if material := results.by_uid(bpy.data.materials, uid):
         results.set_preview(material, picture)
+        results.push_undo("PureSample Preview")
 
 
 def make_preview(material: bpy.types.Material) -> Job:

@@ -42,6 +42,8 @@ def install() -> Job:
     if reason := obstacle():
         raise PureSampleError(f"Cannot install the backend. {reason}.")
     queue.close()
+    if environment.lacks_packages():
+        return queue.add(Job("Update Backend", _update))
     return queue.add(Job("Install Backend", _install))
 
 
@@ -51,28 +53,41 @@ def examine() -> Job:
 
 
 def _install(job: Job) -> Steps:
-    folder, wheel = environment.spare_folder(), environment.bundled_wheel()
-    assert wheel
+    folder = environment.spare_folder()
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True, exist_ok=True)
-    _check_space(folder, plan().download_mb + plan().disk_mb)
-    python = environment_python(folder)
-    order = dataclasses.asdict(plan()) | {"folder": folder, "wheel": wheel, "torch": TORCH}
     try:
-        script = Path(__file__).with_name("worker.py")
-        yield _Worker([sys.executable, script, json.dumps(order, default=str)])
-        job.stage, job.fraction = "Checking", 0.99
-        try:
-            yield from _doctor(job, python)
-        except PureSampleError:
-            # With a diagnosis, what is missing is the machine's (LLVM, say): keep the download.
-            if not job.reply:
-                raise
+        _check_space(folder, plan().download_mb + plan().disk_mb)
+        yield from _fill(job, folder, update=False)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    environment.record_installed(folder, wheel)
     shutil.rmtree(environment.spare_folder(), ignore_errors=True)
+
+
+def _update(job: Job) -> Steps:
+    """In place, so that PyTorch is not downloaded again."""
+    folder = environment.installed_folder()
+    assert folder
+    yield from _fill(job, folder, update=True)
+
+
+def _fill(job: Job, folder: Path, update: bool) -> Steps:
+    wheel = environment.bundled_wheel()
+    assert wheel
+    order = {"folder": str(folder), "wheel": str(wheel), "torch": TORCH, "update": update}
+    script = Path(__file__).with_name("worker.py")
+    yield _Worker([sys.executable, script, json.dumps(order | dataclasses.asdict(plan()))])
+    job.fraction = 0.99
+    try:
+        yield from _doctor(job, environment_python(folder))
+    except PureSampleError:
+        # With a diagnosis, what is missing is the machine's (LLVM, say): keep the download.
+        if not job.reply:
+            if update:
+                environment.forget_installed()
+            raise
+    environment.record_installed(folder, wheel)
 
 
 def _check_space(folder: Path, megabytes: int) -> None:

@@ -76,11 +76,18 @@ class Installation:
         self.may_start = threading.Lock()
 
     def run(self) -> int:
-        venv.create(self.folder, clear=True, symlinks=sys.platform != "win32")
-        self.scratch.mkdir()
+        if not self.order["update"]:
+            venv.create(self.folder, symlinks=sys.platform != "win32")
+        self.scratch.mkdir(exist_ok=True)
         threading.Thread(target=self.report_progress, daemon=True).start()
         with interpreter_in(self.folder) as self.interpreter:
-            status = self.python("-m", "ensurepip") or self.install_packages()
+            if self.order["update"]:
+                status = self.pip(
+                    "--no-index", "--no-deps", "--force-reinstall", self.order["wheel"]
+                )
+            else:
+                status = self.python("-m", "ensurepip")
+            status = status or self.install_packages()
         shutil.rmtree(self.scratch, ignore_errors=True)
         return status
 
@@ -145,7 +152,7 @@ class Installation:
             else:
                 os.killpg(self.child.pid, signal.SIGKILL)
             self.child.wait()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        shutil.rmtree(self.scratch if self.order["update"] else self.folder, ignore_errors=True)
         os._exit(1)
 
 

@@ -87,6 +87,7 @@ class TileLookups(Lookups):
 
     def __init__(self, graph: Graph, maps: ClosureMaps, frame: Frame, name: str) -> None:
         super().__init__(graph, maps, frame, name)
+        assert maps.gain is not None
         self._position = tile_position(graph)
         with graph.row("Brightness from this view"):
             self._gain = self._read(self._pack("gain", maps.gain), self._view)

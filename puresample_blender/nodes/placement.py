@@ -5,7 +5,7 @@ Rotation, and it repeats Scale times a UV unit along each of its own axes.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from .graph import Graph, Value
 
 # Name: socket type, default, tooltip.
-INPUTS = {
+INPUTS: dict[str, tuple[str, Any, str]] = {
     "Scale": ("NodeSocketVector", (1, 1, 1), "Tiles in one UV unit, along the tile's X and Y"),
     "Rotation": ("NodeSocketFloat", 0, "Turns the tile, and its highlights, anticlockwise"),
     "Offset": ("NodeSocketVector", (0, 0, 0), "UV position of the tile's corner"),

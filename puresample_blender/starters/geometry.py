@@ -18,7 +18,7 @@ def spheres(radius: float) -> list[Shape]:
 
 def ellipsoids(width: float, tilt: float) -> list[Shape]:
     matrix = rotation("Y", -tilt) @ np.diag([0.48, width / 2, width / 2])
-    height = np.linalg.norm(matrix[2])
+    height = float(np.linalg.norm(matrix[2]))
     staggered = [(-0.25, -0.25, height), (0.25, 0.25, height)]
     return [*(unit_sphere().placed(matrix, centre) for centre in staggered), floor(slot=1)]
 

@@ -14,8 +14,14 @@ _POINT_RADIUS = 0.01
 _CATMULL_ROM_STEPS = 3
 
 
-def tubes(points: np.ndarray, radii: np.ndarray, counts: np.ndarray, slots: np.ndarray) -> Mesh:
-    """Smooth tubes round strands of `counts` points each. Point i makes vertices of ring i."""
+def tubes(
+    points: np.ndarray,
+    radii: np.ndarray,
+    counts: np.ndarray,
+    slots: np.ndarray,
+    attributes: dict[str, tuple[str, np.ndarray]],
+) -> Mesh:
+    """Smooth, closed tubes round strands of `counts` points each."""
     strand = np.repeat(np.arange(len(counts)), counts)
     last = np.cumsum(counts) - 1
     first = last - counts + 1
@@ -29,22 +35,34 @@ def tubes(points: np.ndarray, radii: np.ndarray, counts: np.ndarray, slots: np.n
     across = unit(np.cross(along, np.eye(3)[reach.argmin(axis=1)][strand] + 1e-4))
     angles = np.arange(_SIDES)[:, None] * 2 * np.pi / _SIDES
     normals = across[:, None] * np.cos(angles) + np.cross(along, across)[:, None] * np.sin(angles)
+
+    # The ring at each end comes twice, and the outer one is drawn together into a cap.
+    point = np.sort(np.concatenate([index, first, last]))
+    outwards = np.zeros(len(point))
+    ends = np.cumsum(counts + 2) - 1
+    outwards[ends - counts - 1], outwards[ends] = -1, 1
+    normals = normals[point]
+    normals[outwards != 0] = (along[point] * outwards[:, None])[outwards != 0, None]
     # A prism of the circle's perimeter has the circle's mean width.
     widening = np.pi / _SIDES / np.sin(np.pi / _SIDES)
-    positions = points[:, None] + normals * radii[:, None, None] * widening
+    positions = points[point, None] + normals * radii[point, None, None] * widening
 
-    starts = index[ahead != index]
+    starts = np.flatnonzero(outwards != 1)
     a = starts[:, None] * _SIDES + np.arange(_SIDES)
     b = np.roll(a, -1, axis=1)
     triangles = np.stack([a, b, b + _SIDES, a, b + _SIDES, a + _SIDES], axis=-1).reshape(-1, 3)
-    polygons = np.repeat(strand[starts], 2 * _SIDES)
+    polygons = np.repeat(strand[point[starts]], 2 * _SIDES)
     return Mesh(
         positions=positions.reshape(-1, 3).astype(np.float32),
-        corner_vertices=np.arange(len(points) * _SIDES),
+        corner_vertices=np.arange(len(point) * _SIDES),
         triangles=triangles,
         polygons=polygons,
         slots=slots[polygons],
         normals=normals.reshape(-1, 3).astype(np.float32),
+        attributes={
+            name: (domain, values[point.repeat(_SIDES)] if domain == "POINT" else values)
+            for name, (domain, values) in attributes.items()
+        },
     )
 
 
@@ -77,13 +95,11 @@ def read_curves(curves: bpy.types.Curves) -> Mesh:
     points = read_array(curves.position_data, "vector", 3)
     radii = refine(values("radius", _HAIR_RADIUS, len(points)))[:, 0].clip(0)
     slots = values("material_index", 0, len(counts))[:, 0].astype(int)
-    mesh = tubes(refine(points), radii, refined, slots)
-    for name, (domain, data) in attributes.items():
-        is_on_points = domain == "POINT"
-        mesh.attributes[name] = (
-            ("POINT", np.repeat(refine(data), _SIDES, axis=0)) if is_on_points else ("FACE", data)
-        )
-    return mesh
+    on_tubes = {
+        name: ("POINT", refine(data)) if domain == "POINT" else ("FACE", data)
+        for name, (domain, data) in attributes.items()
+    }
+    return tubes(refine(points), radii, refined, slots, on_tubes)
 
 
 def read_particle_hair(obj: bpy.types.Object, depsgraph: bpy.types.Depsgraph) -> Iterator[Mesh]:
@@ -119,7 +135,7 @@ def read_particle_hair(obj: bpy.types.Object, depsgraph: bpy.types.Depsgraph) ->
             diameters[-1] = 0
         radii = np.tile(diameters * settings.radius_scale / 2, len(hairs))
         slots = np.full(len(hairs), settings.material - 1)
-        yield tubes(points, radii, np.full(len(hairs), steps), slots)
+        yield tubes(points, radii, np.full(len(hairs), steps), slots, {})
 
 
 def read_points(cloud: bpy.types.PointCloud) -> tuple[Mesh, np.ndarray]:

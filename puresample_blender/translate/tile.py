@@ -118,7 +118,7 @@ def _gather(
     root_world = np.array(root.evaluated_get(depsgraph).matrix_world, float)
     if not np.isfinite(root_world).all():
         raise PureSampleError(f'The transform of "{root.name}" is not a number. Clear it.')
-    triangular = np.linalg.qr(root_world[:3, :3], mode="r")
+    triangular = np.linalg.qr(root_world[:3, :3])[1]
     stretch = np.eye(4)
     stretch[:3, :3] = triangular * np.where(triangular.diagonal() < 0, -1, 1)[:, None]
 

@@ -4,6 +4,8 @@ import bpy
 
 from . import bake_operators, bounds, material_operators, panels, preferences, properties
 
+_CANCEL = bake_operators.PURESAMPLE_OT_cancel.bl_idname
+
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
     [
         *properties.CLASSES,
@@ -21,9 +23,16 @@ def register() -> None:
     for menu, draw in material_operators.MENU_ENTRIES:
         menu.append(draw)
     bounds.register()
+    # The window's keymap comes last, so a tool or a menu that is open takes Esc first.
+    if keyconfig := bpy.context.window_manager.keyconfigs.addon:
+        keyconfig.keymaps.new("Window").keymap_items.new(_CANCEL, "ESC", "PRESS")
 
 
 def unregister() -> None:
+    keyconfig = bpy.context.window_manager.keyconfigs.addon
+    if keymap := keyconfig and keyconfig.keymaps.get("Window"):
+        for item in [item for item in keymap.keymap_items if item.idname == _CANCEL]:
+            keymap.keymap_items.remove(item)
     bounds.unregister()
     for menu, draw in material_operators.MENU_ENTRIES:
         menu.remove(draw)

@@ -11,6 +11,7 @@ from puresample.errors import PureSampleError
 from .. import baking
 from ..backend.interpreter import backend_python
 from ..baking.recipes import default_name, write_source
+from ..jobs import redraw_panels
 from .common import Action
 
 
@@ -51,8 +52,18 @@ class PURESAMPLE_OT_cancel(Action, bpy.types.Operator):
     bl_label = "Cancel"
     bl_options = {"INTERNAL"}  # noqa: RUF012
 
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return baking.queue.current is not None
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if event.type == "ESC" and bpy.app.is_job_running("RENDER"):
+            return {"PASS_THROUGH"}
+        return self.execute(context)
+
     def run(self, context: bpy.types.Context) -> None:
         baking.queue.cancel()
+        redraw_panels()
 
 
 class PURESAMPLE_OT_resume(Action, bpy.types.Operator):

@@ -5,7 +5,7 @@
 import bpy
 
 from .. import baking, installer
-from ..backend.environment import installed_folder, was_installed
+from ..backend.environment import installed_folder, lacks_packages
 from ..backend.interpreter import chosen_python, has_backend
 from ..backend.launching import ADDON
 from ..jobs import State
@@ -58,19 +58,17 @@ def draw_installer(layout: bpy.types.UILayout) -> None:
     if installer.queue.current:
         layout.operator("puresample.cancel_install", icon="X")
     elif not chosen_python():
-        installed = installed_folder()
-        if not installed:
-            draw_text(
-                layout,
-                "This version of the add-on needs a new backend."
-                if was_installed()
-                else "Baking and rendering need the backend: Mitsuba and PyTorch.",
-            )
-        row = layout.row()
-        row.scale_y = 1 if installed else 1.5
-        label = "Reinstall Backend" if installed else "Install Backend"
-        row.operator("puresample.install_backend", text=label, icon="IMPORT")
-        draw_text(layout, installer.plan().summary)
+        if lacks_packages():
+            draw_text(layout, "This version of the add-on needs packages that the backend lacks.")
+            layout.operator("puresample.install_backend", text="Update Backend", icon="IMPORT")
+        else:
+            if not installed_folder():
+                draw_text(layout, "Baking and rendering need the backend: Mitsuba and PyTorch.")
+            label = "Reinstall Backend" if installed_folder() else "Install Backend"
+            button = layout.row()
+            button.scale_y = 1.5
+            button.operator("puresample.install_backend", text=label, icon="IMPORT")
+            draw_text(layout, installer.plan().summary)
         if reason := installer.obstacle():
             draw_text(layout, f"{reason}.", icon="ERROR")
 

@@ -58,9 +58,12 @@ def assert_nothing_changed(tmp_path):
     assert not list(tmp_path.glob("*.puresample"))
 
 
-def test_cancel_ends_the_backend_and_keeps_the_earlier_material(running, tmp_path):
+def test_esc_ends_the_backend_and_keeps_the_earlier_material(running, tmp_path):
     job, pid = running
+    keymap = bpy.context.window_manager.keyconfigs.addon.keymaps["Window"]
+    assert keymap.keymap_items["puresample.cancel"].type == "ESC"
     bpy.ops.puresample.cancel()
+    assert not bpy.ops.puresample.cancel.poll(), "with no bake, Esc is left to others"
     assert not is_alive(pid)
     assert job.state is State.CANCELLED
     assert_nothing_changed(tmp_path)

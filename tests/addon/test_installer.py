@@ -188,8 +188,13 @@ def test_install_then_cancel_a_second_then_update(wheels, tmp_path, monkeypatch)
     assert b'"2"' in subprocess.check_output([python, "-I", "-m", "puresample"])
 
     release(wheels, "3", "Requires-Dist: mitsuba>=2\n")
+    write_wheel(wheels, "mitsuba", "2")
     with pytest.raises(PureSampleError, match="out of date"):
         interpreter.backend_python()
+    bpy.ops.puresample.install_backend()
+    assert installer.queue.jobs[-1].reply["message"] == "3"
+    assert interpreter.backend_python() == python
+    assert list(python.parents[1].rglob("mitsuba-2.dist-info"))
 
 
 @pytest.mark.parametrize("record", [b"", b"[]", b'{"folder": 1}', b'{"folder": "../.."}', b"\xff"])

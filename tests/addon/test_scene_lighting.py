@@ -3,6 +3,7 @@
 import bpy
 import numpy as np
 import pytest
+
 from addon.rendered_scenes import (
     add_lamp,
     add_node,

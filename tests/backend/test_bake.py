@@ -12,7 +12,6 @@ import mitsuba as mi
 import numpy as np
 import pytest
 import torch
-from stored_materials import surface
 
 from puresample.bsdf import load_bsdf
 from puresample.errors import PureSampleError
@@ -27,6 +26,7 @@ from puresample.training.bake import bake
 from puresample.training.learner import Learner, density_class
 from puresample.training.loop import train
 from puresample.training.settings import QUALITIES, BakeSettings
+from stored_materials import surface
 
 GOLD = {"type": "roughconductor", "material": "Au", "distribution": "ggx", "alpha": 0.2}
 SMALL = Plan(60, 64, 16, Shape(16, 2), lobes=6, albedo_steps=20, distilled_steps=20)
@@ -138,7 +138,9 @@ def test_every_quality_has_a_plan_and_paper_has_the_papers_sizes(model, texture)
     assert (paper.latent_channels, paper.learning_rate, paper.adam) == (32, 0.003, True)
 
 
-@pytest.mark.parametrize("change", [{"texture": 5000}, {"texture": -1}, {"seed": -1}, {"model": "x"}])
+@pytest.mark.parametrize(
+    "change", [{"texture": 5000}, {"texture": -1}, {"seed": -1}, {"model": "x"}]
+)
 def test_bad_settings_are_refused(change):
     with pytest.raises(PureSampleError, match=next(iter(change))):
         dataclasses.replace(BakeSettings(), **change)

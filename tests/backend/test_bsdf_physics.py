@@ -7,7 +7,6 @@ import mitsuba as mi
 import numpy as np
 import pytest
 import torch
-from stored_materials import HOMOGENEOUS, NAMES, load, surface, with_white_albedo
 
 from puresample.bsdf import load_bsdf
 from puresample.material import latents
@@ -18,6 +17,7 @@ from puresample.models.plan import Plan, Shape
 from puresample.models.plane import to_plane
 from puresample.training.learner import density_class
 from puresample.training.texture import LatentTexture
+from stored_materials import HOMOGENEOUS, NAMES, load, surface, with_white_albedo
 
 
 @pytest.fixture(scope="module", params=NAMES)

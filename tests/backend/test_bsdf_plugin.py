@@ -4,11 +4,11 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 import pytest
-from stored_materials import FOLDER, NAMES, load, path, surface, with_white_albedo
 
 import puresample
 from puresample.bsdf import load_bsdf
 from puresample.measure.probes import scatter_in_cube
+from stored_materials import FOLDER, NAMES, load, path, surface, with_white_albedo
 
 
 @pytest.fixture(autouse=True)
@@ -45,15 +45,23 @@ def test_inside_twosided_and_normalmap():
     front = under_white_sky(plugin())
     assert front.min() > 0.1
     assert not under_white_sky(plugin(), eye=(0, -1, -2)).any()
-    flat = {"type": "bitmap", "raw": True, "bitmap": mi.Bitmap(np.full((2, 2, 3), (0.5, 0.5, 1), "f4"))}
-    wrapped = {"type": "twosided", "front": {"type": "normalmap", "normalmap": flat, "in": plugin()}}
+    flat = {
+        "type": "bitmap",
+        "raw": True,
+        "bitmap": mi.Bitmap(np.full((2, 2, 3), (0.5, 0.5, 1), "f4")),
+    }
+    wrapped = {
+        "type": "twosided",
+        "front": {"type": "normalmap", "normalmap": flat, "in": plugin()},
+    }
     assert under_white_sky(wrapped, eye=(0, -1, -2)) == pytest.approx(front, rel=0.02)
 
 
 def test_xml_finds_a_file_beside_it(tmp_path):
     (tmp_path / "a&b.puresample").write_bytes(path("mixture").read_bytes())
     (tmp_path / "scene.xml").write_text(
-        '<bsdf version="3.0.0" type="puresample"><string name="filename" value="a&amp;b.puresample"/>'
+        '<bsdf version="3.0.0" type="puresample">'
+        '<string name="filename" value="a&amp;b.puresample"/>'
         '<transform name="to_uv"><scale value="3"/></transform></bsdf>'
     )
     assert "mixture" in str(mi.load_file(str(tmp_path / "scene.xml")))
@@ -72,7 +80,10 @@ def test_a_bad_description_names_its_fault(description, words):
 
 
 def test_a_scalar_variant_says_what_to_use():
-    with mi.variant_context("scalar_rgb"), pytest.raises(puresample.PureSampleError, match="llvm_ad_rgb"):
+    with (
+        mi.variant_context("scalar_rgb"),
+        pytest.raises(puresample.PureSampleError, match="llvm_ad_rgb"),
+    ):
         puresample.register()
 
 
@@ -89,16 +100,22 @@ def samples(bsdf, si):
 
 def test_turning_the_tile_turns_the_lobes():
     angle = np.radians(30)
-    turn = np.array([[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]])
+    turn = np.array(
+        [[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]]
+    )
     wi = np.array([0.5, 0.2, 0.8])
     turned = mi.load_dict(plugin(to_uv=mi.ScalarTransform4f().scale(4).rotate([0, 0, 1], -30)))
     expected = turn @ samples(mi.load_dict(plugin()), surface(wi.tolist(), 64))
-    np.testing.assert_allclose(samples(turned, surface((turn @ wi).tolist(), 64)), expected, atol=1e-3)
+    np.testing.assert_allclose(
+        samples(turned, surface((turn @ wi).tolist(), 64)), expected, atol=1e-3
+    )
 
 
 def test_the_texture_is_placed_by_to_uv_and_wraps():
     plain = mi.load_dict(plugin("textured"))
-    moved = mi.load_dict(plugin("textured", to_uv=mi.ScalarTransform4f().translate([0.25, 0, 0]).scale(2)))
+    moved = mi.load_dict(
+        plugin("textured", to_uv=mi.ScalarTransform4f().translate([0.25, 0, 0]).scale(2))
+    )
     wi = [0.5, 0.2, 0.8]
     expected = samples(plain, surface(wi, 64, (0.45, 0.6)))
     np.testing.assert_allclose(samples(plain, surface(wi, 64, (-2.55, 1.6))), expected, atol=1e-3)

@@ -1,5 +1,6 @@
 """Every way of saving a height map gives the same surface."""
 
+import re
 import struct
 
 import mitsuba as mi
@@ -90,6 +91,9 @@ POINTS = "".join(f"{x / 2},{y / 2},{1 + x + 4 * y}\n" for x in range(4) for y in
         "X size (um),2\nY size (um),1\nHeight units,nm\n" + GRID.replace(" ", ","),
         "Width: 4 px\nHeight: 2 px\nPixel size: 500 nm\nUnit: nm\n" + GRID,
         "x (µm),y (µm),z (nm)\n" + POINTS,
+        "x,y,z\num,um,nm\n" + POINTS,
+        "z [nm] x [um] y [um]\n" + re.sub(r"(.*),(.*),(.*)", r"\3 \1 \2", POINTS),
+        "y/x;0;500;1000;1500\n0;1;2;3;4\n500;5;6;7;8\n",
         ",0,500,1000,1500\n0,1,2,3,4\n500,5,6,7,8\n",
     ],
 )
@@ -100,7 +104,7 @@ def test_sizes_are_converted_to_the_unit_of_the_heights(text):
     assert not notes
 
 
-@pytest.mark.parametrize("mark", ["", "NaN", "N/A", "---", "Bad", "#N/A", "inf", "3.4028235e38"])
+@pytest.mark.parametrize("mark", ["", "NaN", "N/A", "---", "Bad", "#DIV/0!", "inf", "3.4028235e38"])
 @pytest.mark.parametrize("delimiter", ";\t,")
 def test_missing_points_are_filled_from_their_neighbours(mark, delimiter, tmp_path):
     plane = np.add.outer(np.arange(6), 2 * np.arange(7)).astype(str)
@@ -125,6 +129,8 @@ HUGE_EXR = b"v/1\x01dataWindow\0box2i\0\x10\0\0\0" + struct.pack("<4i", 0, 0, 10
         ("a.txt", b"1 2 3 4\n1 2\n1 2 3 4", "line 2 has 2 values"),
         ("a.txt", b"1 2 3 4\n1 2 x 4\n1 2 3 4", "line 2 has 'x'"),
         ("a.txt", b"1 2 x 4 5\n1 2 3 4 5\n1 2 3 4 5", "line 1 has 'x'"),
+        ("a.csv", b"1,234.5;2;3;4\n(1);2;3;4\n1;2;3;4\n1;2;3;4", "line 1 has"),
+        ("a.txt", b"1 2\n" * 40, "profile"),
         ("a.txt", b"nan nan\nnan nan", "missing"),
         ("a.txt", b"# Size: 1 um\n# Value units: V\n1 2\n3 4", "not a length"),
         ("a.txt", b"# Size: 1 um\n# Value units: m\n1 2\n3 4", "unit of the heights"),

@@ -9,18 +9,19 @@ from puresample.sources.base import Fate
 from walking import (
     FLOOR,
     GLASS,
+    HALF_SPACES,
     MIRROR,
     NULL,
     WHITE,
     Sample,
     box,
     direction,
+    half_space,
     lobe_error,
+    stack,
     tile_source,
 )
 
-# Total reflectance of a half space of albedo 0.8 at normal incidence, by index of refraction.
-HALF_SPACES = {1.0: 0.28525, 1.4: 0.18095}
 # pi f of a slab of albedo 0.8 and depth 2, at a cosine of 0.5 (van de Hulst, table 12).
 SLAB = {1: 0.28616, 0.9: 0.30277, 0.7: 0.34188, 0.5: 0.39102, 0.3: 0.45353, 0.1: 0.53214}
 # Cycles' table_ggx_E at normal incidence.
@@ -30,16 +31,6 @@ GGX_ALBEDO = {
     (24 / 31) ** 2: 0.592102,
     1: 0.306853,
 }
-
-
-def stack(*layers, folder="."):
-    tables = [{"bsdf" if "type" in layer else "medium": layer} for layer in layers]
-    return source_from_dict({"source": "layers", "layer": tables}, folder)
-
-
-def half_space(index):
-    top = [{**GLASS, "int_ior": index}] if index != 1 else []
-    return stack(*top, {"albedo": 0.8, "optical_depth": np.inf})
 
 
 @pytest.mark.parametrize("index", HALF_SPACES)

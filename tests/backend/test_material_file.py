@@ -6,11 +6,11 @@ import zipfile
 
 import numpy as np
 import pytest
-import stored_materials
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+import stored_materials
 from puresample.errors import PureSampleError
 from puresample.material import (
     Material,
@@ -104,7 +104,10 @@ def test_a_file_that_was_zipped_again_by_hand_opens():
     assert material_bytes(read_material(data)) == material_bytes(read_material(GOOD))
 
 
-@given(st.integers(0, len(GOOD) - 1) | st.integers(len(GOOD) - 2000, len(GOOD) - 1), st.binary(min_size=1, max_size=4))
+@given(
+    st.integers(0, len(GOOD) - 1) | st.integers(len(GOOD) - 2000, len(GOOD) - 1),
+    st.binary(min_size=1, max_size=4),
+)
 def test_damaged_bytes_are_refused_or_harmless(position, noise):
     try:
         material = read_material(GOOD[:position] + noise + GOOD[position + len(noise) :])

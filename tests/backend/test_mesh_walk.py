@@ -144,6 +144,14 @@ def test_light_that_falls_through_gaps_is_counted(tmp_path):
     assert not sample.weight[sample.fate != Fate.ESCAPED].any()
 
 
+def test_walls_close_a_step_in_the_ground_but_do_not_join_flakes(tmp_path):
+    ramp = FLOOR[0] + np.outer(FLOOR[0][:, 0], (0, 0, 0.5))
+    assert "do not match" in tile_source(tmp_path, ((ramp, FLOOR[1]), WHITE)).warnings[0]
+    assert not tile_source(tmp_path, (SAWTOOTH, WHITE)).warnings
+    flake = ramp * (1, 0.5, 1) + (0, 0.2, 0.1), FLOOR[1]
+    assert not tile_source(tmp_path, (FLOOR, WHITE), (flake, WHITE)).warnings
+
+
 def test_walks_that_reach_the_bounce_limit_are_counted(tmp_path, monkeypatch):
     monkeypatch.setattr(tile_module, "MAX_BOUNCES", 2)
     sample = Sample(tile_source(tmp_path, (SAWTOOTH, WHITE)))

@@ -66,10 +66,14 @@ def test_a_network_is_the_same_in_torch_numpy_and_drjit(unrolled, monkeypatch):
     expected += [torch.func.jvp(network, (x,), (row.expand(20, 7),))[1] for row in torch.eye(2, 7)]
     expected = torch.stack(expected).detach().numpy()
 
-    rows = drjit_network.Network(stored, "net").with_derivatives([mi.Float(c) for c in x.T.numpy()], 2)
+    rows = drjit_network.Network(stored, "net").with_derivatives(
+        [mi.Float(c) for c in x.T.numpy()], 2
+    )
     np.testing.assert_allclose(np.array(rows).swapaxes(1, 2), expected, atol=1e-5)
     np.testing.assert_allclose(evaluate(stored, "net", x.numpy()), expected[0], atol=1e-5)
-    np.testing.assert_allclose(network.with_tangents(x, torch.eye(2, 7)[:, None])[1], expected[1:], atol=1e-5)
+    np.testing.assert_allclose(
+        network.with_tangents(x, torch.eye(2, 7)[:, None])[1], expected[1:], atol=1e-5
+    )
 
 
 def test_the_direction_table_gives_back_a_smooth_function():
@@ -120,7 +124,9 @@ def test_the_total_variation_gradient_is_that_of_the_wrapped_loss():
     loss = sum((texture.texels - texture.texels.roll(1, axis)).abs().mean() for axis in (0, 1))
     texture.texels.grad = torch.zeros_like(texture.texels)
     texture.add_total_variation_gradient(0.3)
-    torch.testing.assert_close(texture.texels.grad, torch.autograd.grad(0.3 * loss, texture.texels)[0])
+    torch.testing.assert_close(
+        texture.texels.grad, torch.autograd.grad(0.3 * loss, texture.texels)[0]
+    )
 
 
 def test_soap_beats_adam_on_correlated_inputs():

@@ -31,7 +31,7 @@ def output_count(lobe_count: int, textured: bool) -> int:
 
 def view_features(wi: np.ndarray) -> np.ndarray:
     """The spherical harmonics of degrees 1 to 3."""
-    features = np.stack(harmonics(wi.T), -1)
+    features = np.stack(harmonics(list(wi.T)), -1)
     return features[:, [0, 1, 2, 4, 5, 6, 7, 8, 9, 12, 13, 14, 15, 18, 19]]
 
 

@@ -21,8 +21,8 @@ _STEPS = 700
 _TRIAL_SHARE = 0.15
 _BATCH = 96
 _LEARNING_RATE = 8e-3
-_CLUTTER_WEIGHT = 0.12
-_DIVERGENCE_WEIGHT = 0.2
+_CLUTTER_WEIGHT = 0.02
+_DIVERGENCE_WEIGHT = 0.5
 _GROUP_SIZE = 48
 _GROUP_SIZES = {"flow": 8, "meanflow": 24}
 """Samples of these models are dear, so they get fewer and smaller groups."""

@@ -99,7 +99,7 @@ def closure_maps(material: Material) -> ClosureMaps:
     wi = _view_grid(VIEW_SIZE)
     lobes, shares = decode(evaluate(material.arrays, NETWORK, view_features(wi)), anchors, wi, np)
     albedos = _closure_albedos(lobes, wi, distribution, 96)
-    colours = colours_for(_baked_albedo(material, wi), without_faint(shares, np), albedos, np)
+    colours = colours_for(baked_albedo(material, wi), without_faint(shares, np), albedos, np)
     return _as_images(distribution, lobes, colours, albedos[:, -1])
 
 
@@ -120,7 +120,7 @@ def view_gain(material: Material, wi: np.ndarray) -> np.ndarray:
         )
         shown = (colours[texel] * _closure_albedos(seen, views, distribution, 24)[:, None]).sum(-1)
         shown = shown.reshape(len(some), -1, 3) + 1e-4
-        baked = _baked_albedo(material, views, texels[texel]).reshape(shown.shape)
+        baked = baked_albedo(material, views, texels[texel]).reshape(shown.shape)
         gains.append(np.minimum(baked.mean(1) / shown.mean(1), _HIGHEST_ALBEDO / shown.max(1)))
     return np.concatenate(gains).astype(np.float32)
 
@@ -148,8 +148,9 @@ def _is_whole(material: Material) -> bool:
     return 0 < len(stored) <= _MAX_DEPTH and width == output_count(len(anchors), material.textured)
 
 
-def _baked_albedo(material: Material, wi: np.ndarray, *texels: np.ndarray) -> np.ndarray:
-    inputs = np.column_stack([*harmonics(wi.T), *texels])
+def baked_albedo(material: Material, wi: np.ndarray, *texels: np.ndarray) -> np.ndarray:
+    """`[view, 3]`, with a latent for each view if the material is textured."""
+    inputs = np.column_stack([*harmonics(list(wi.T)), *texels])
     return evaluate(material.arrays, "albedo", inputs).clip(0, _HIGHEST_ALBEDO)
 
 

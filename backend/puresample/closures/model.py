@@ -45,7 +45,9 @@ class Comparison(NamedTuple):
 
     def clutter(self) -> Tensor:
         """Grows with the number of lobes that share the light, as Cycles' render time does."""
-        return (self.lobe_shares + 1e-4).sqrt().sum(-1) * self.samples.albedo.sum(-1)
+        # Lobes that come and go with the view look blotchy, so dropping one altogether pays more.
+        here, anywhere = self.lobe_shares + 1e-4, self.lobe_shares.mean(0) + 1e-4
+        return (here.sqrt().sum(-1) + 5 * anywhere.sqrt().sum()) * self.samples.albedo.sum(-1)
 
 
 class ClosureModel(nn.Module):

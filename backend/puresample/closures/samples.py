@@ -60,7 +60,7 @@ def draw_samples(material: Material, groups: int, size: int, rng: np.random.Gene
     dr.eval(drawn)
     wo, pdf, weight = (part.numpy().reshape(-1, groups, size).swapaxes(0, 1) for part in drawn)
     usable = np.isfinite(wo + pdf + weight).all(1, keepdims=True) & (pdf > 1e-8)
-    wo = np.where(usable, wo, np.float32([[0], [0], [1]]))
+    wo = np.where(usable, wo, np.array([[0], [0], [1]], np.float32))
 
     arrays = (
         wi,

@@ -4,6 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
+from ..closures.maps import describe_fit
 from ..material import describe_error, read_material
 from ..progress import Reporter
 
@@ -31,4 +32,4 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
         "reciprocity": f"{error['reciprocity']:.3f}",
     }
     lines = [f"{name:14}{value}" for name, value in rows.items()]
-    reporter.done("\n".join([*lines, "", describe_error(header)]))
+    reporter.done("\n".join([*lines, "", describe_error(header), describe_fit(header)]))

@@ -12,6 +12,9 @@ class Shape(NamedTuple):
     residual: bool = False
 
 
+_SMALL, _MEDIUM = Shape(32, 3), Shape(64, 3)
+
+
 @dataclass(frozen=True)
 class Plan:
     steps: int
@@ -24,13 +27,13 @@ class Plan:
     """Plain Adam, as in the paper, instead of SOAP."""
     reuse: float = 2
     """How many times a cheap walk is trained on, on average."""
-    albedo_shape: Shape = Shape(32, 3)
+    albedo_shape: Shape = _SMALL
     albedo_steps: int = 1200
     latent_channels: int = 16
     smoothness: float = 0.1
     """The weight of the latent texture's total variation."""
     lobes: int = 0
-    distilled_shape: Shape = Shape(64, 3)
+    distilled_shape: Shape = _MEDIUM
     distilled_steps: int = 0
 
     def scaled(self, effort: float) -> "Plan":

@@ -18,8 +18,11 @@ _METRES |= {
     for prefix, factor in {"": 1, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}.items()
     for word in ("meter", "metre")
 }
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "bad", "nodata", "-nan(ind)", "1.#qnan"}
+_MISSING = {"", "na", "n/a", "null", "none", "bad", "nodata", "-nan(ind)", "1.#qnan"}
+_MISSING |= {"#n/a", "#value!", "#div/0!", "#num!", "#ref!", "#name?", "#null!"}
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
+# With more rows than this, two or three columns are a list of points and not a narrow map.
+_LONGEST_STRIP = 32
 _COMMENT = ("#", "%", "//", "!")
 # The first that matches a line counts.
 _LABELS = {
@@ -40,11 +43,12 @@ def parse_height_text(text: str) -> tuple[np.ndarray, np.ndarray | None, list[st
     notes: list[str] = []
     fields = _header_fields(header)
     size = _header_size(fields)
-    if grid.shape[1] == 3 and (points := _from_points(grid)) is not None:
+    order, units = _point_columns(header)
+    if grid.shape[1] == 2 and len(grid) > _LONGEST_STRIP:
+        raise ValueError("its two columns are a profile, not a surface")
+    if grid.shape[1] == 3 and (points := _from_points(grid[:, order])) is not None:
         grid, extent = points
-        columns = re.findall(r"[(\[](\w+)[)\]]", header[-1]) if header else []
-        if len(columns) == 3:
-            fields |= {"xy": columns[0], "z": columns[2]}
+        fields |= units
         size = size or [(length, None) for length in extent]
     elif _has_axes(grid):
         extent = [_extent(grid[0, 1:]), _extent(grid[1:, 0])]
@@ -111,8 +115,14 @@ def _split(lines: list[str]) -> tuple[list[str], np.ndarray]:
     if first is None:
         raise ValueError("it has no row of numbers")
     first += _counts_columns(lines[first : first + 2])
-    _refuse_damaged_first_row(lines, first)
     delimiter = _delimiter(lines[first])
+    # A row with a bad cell must not pass for a header.
+    while first and _resembles(lines[first - 1], lines[first], delimiter):
+        first -= 1
+        # A word in the corner, such as `y/x`, only labels the axes.
+        corner = _cells(lines[first], delimiter)[0]
+        if corner.strip() and not re.search(r"\d", corner):
+            lines[first] = lines[first].replace(corner, "nan", 1)
     numbered = [
         (number, line)
         for number, line in enumerate(lines[first:], first + 1)
@@ -157,14 +167,11 @@ def _digits(line: str) -> float:
     return sum(map(str.isdigit, line)) / max(sum(map(str.isalnum, line)), 1)
 
 
-def _refuse_damaged_first_row(lines: list[str], first: int) -> None:
-    """A row with one bad cell must not pass for a header."""
-    delimiter = _delimiter(lines[first])
-    cells = _cells(lines[first - 1], delimiter) if first else []
-    bad = [cell for cell in cells if not re.fullmatch(_NUMBER, cell.strip())]
-    is_as_wide = len(cells) == len(_cells(lines[first], delimiter))
-    if is_as_wide and 0 < len(bad) < len(cells) / 4 and not cells[0].startswith(_COMMENT):
-        raise ValueError(f"line {first} has {bad[0][:40]!r}, which is not a number")
+def _resembles(line: str, row: str, delimiter: str | None) -> bool:
+    cells = _cells(line, delimiter)
+    if len(cells) < max(len(_cells(row, delimiter)), 3) or re.match(r"\s*(#|%|//|!)|.*[:=]", line):
+        return False
+    return sum(bool(re.fullmatch(r"[-+\d\s.'()e]*\d\W*", cell)) for cell in cells) > len(cells) / 2
 
 
 def _header_fields(header: list[str]) -> dict[str, str]:
@@ -227,13 +234,26 @@ def _has_axes(grid: np.ndarray) -> bool:
     return bool(np.isnan(grid[0, 0])) and _is_labels(grid[:, 1:]) and _is_even(grid[1:, 0])
 
 
+def _point_columns(header: list[str]) -> tuple[list[int], dict[str, str]]:
+    """Which columns are x, y and z, and their units, from the last line or two of the header."""
+    for lines in (header[-1:], header[-2:]):
+        words = re.findall(r"[^\W\d_]+", " ".join(lines).replace("height", "z"))
+        names = [word for word in words if word in ("x", "y", "z")]
+        if sorted(names) == ["x", "y", "z"]:
+            x, y, z = map(names.index, "xyz")
+            units = [word for word in words if word.removesuffix("s") in _METRES.keys() - {"in"}]
+            return [x, y, z], {"xy": units[x], "z": units[z]} if len(units) == 3 else {}
+    return [0, 1, 2], {}
+
+
 def _from_points(points: np.ndarray) -> tuple[np.ndarray, list[float]] | None:
     """The grid and its extent, if the rows are x, y and z of a regular grid."""
+    points = points[np.isfinite(points[:, :2]).all(axis=1)]
     (xs, column), (ys, row) = (np.unique(points[:, axis], return_inverse=True) for axis in (0, 1))
     if len(points) <= len(xs) * len(ys) <= 2 * len(points) and _is_even(xs) and _is_even(ys):
         grid = np.full((len(ys), len(xs)), np.nan)
         grid[row, column] = points[:, 2]
         return grid, [_extent(xs), _extent(ys)]
-    if len(points) > 32:
+    if len(points) > _LONGEST_STRIP:
         raise ValueError("its three columns are not x, y and z on a regular grid")
     return None

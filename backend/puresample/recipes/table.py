@@ -99,7 +99,8 @@ class Table:
         for choice in choices:
             if choice.lower() == value.lower():
                 return choice
-        raise self.refusal(key, f"cannot be {value!r}. {nearest(value, choices)}")
+        listed = f" The choices: {', '.join(choices)}." if len(choices) < 10 else ""
+        raise self.refusal(key, f"cannot be {value!r}. {nearest(value, choices)}{listed}")
 
     def flag(self, key: str, default: bool) -> bool:
         value = self.get(key, default)

@@ -1,4 +1,4 @@
-"""A whole bake: walk, train, measure."""
+"""A whole bake: walk, train, measure, and fit closures for Cycles."""
 
 import time
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..closures.fit import fit_closures
 from ..material import Material
 from ..material.contents import FORMAT_VERSION
 from ..measure.accuracy import measure_material
@@ -20,7 +21,7 @@ from .loop import DivergedError, train
 from .settings import BakeSettings
 
 _MEASURING_WALKS = 3_000_000
-_TRAINING_SHARE = 0.85
+_TRAINING_SHARE = 0.75
 """Of a bake's time, for the progress bar."""
 
 
@@ -52,6 +53,8 @@ def bake(source: Any, settings: BakeSettings, reporter: Reporter | None = None) 
     count = max(2**15, round(_MEASURING_WALKS * care / max(1, walk_cost(source) / 4)))
     material = Material(_header(source, settings), arrays)
     material = measure_material(material, source, count, settings.seed)
+    reporter.progress("Fitting closures for Cycles", (1 + _TRAINING_SHARE) / 2, rest / 2)
+    material = fit_closures(material, care)
     material.header["seconds"] = round(time.monotonic() - started, 1)
     checkpoint.remove()
     return material

@@ -54,7 +54,7 @@ class WalkStream:
         self._source, self._plan, self._textured = source, plan, textured
         self._seed, self._device = seed, device
         cost = walk_cost(source)
-        # Dear walks come in smaller chunks and are reused more, so that a bake takes its usual time.
+        # Dear walks come in smaller chunks and are reused more, so a bake takes its usual time.
         reuse = plan.reuse * cost
         needed = plan.steps * plan.groups * plan.group_size / reuse
         walks = max(min(_CHUNK_WALKS / cost, needed), 2**13)

@@ -43,7 +43,11 @@ def draw_paths(batch: Batch, random: torch.Generator) -> Paths:
     noise = torch.randn(data.shape, generator=random, device=data.device)
     wi, latent = (part.repeat_interleave(size, 0) for part in (batch.wi, batch.latent))
     return Paths(
-        noise.lerp(data, time), time, data - noise, conditions(colour, wi, latent), running[:, 2] / 3
+        noise.lerp(data, time),
+        time,
+        data - noise,
+        conditions(colour, wi, latent),
+        running[:, 2] / 3,
     )
 
 

@@ -18,7 +18,11 @@ INPUTS = flow.INPUTS + 1
 DISTILLED_INPUTS = 2 * HARMONICS + 6
 EXACT_SAMPLES = False
 
-_DISTILLING = {"draft": (800, Shape(48, 3)), "standard": (5000, Shape(64, 3)), "high": (15_000, Shape(64, 4))}
+_DISTILLING = {
+    "draft": (800, Shape(48, 3)),
+    "standard": (5000, Shape(64, 3)),
+    "high": (15_000, Shape(64, 4)),
+}
 
 
 def _plans(of_flow: dict[str, Plan]) -> dict[str, Plan]:

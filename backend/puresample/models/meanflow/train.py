@@ -8,7 +8,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ..flow.train import Field, conditions, draw_paths, flow_forward, flow_log_density, velocity_field
+from ..flow.train import (
+    Field,
+    conditions,
+    draw_paths,
+    flow_forward,
+    flow_log_density,
+    velocity_field,
+)
 from ..plan import Plan
 from ..plane import from_plane, to_plane
 from ..torch_parts import Batch, Conditions, Mlp, Stage, TrainableDensity
@@ -67,7 +74,9 @@ class Trainable(TrainableDensity):
             if step % _STEPS_A_LESSON == 0:
                 self.lessons.view(kept, _LESSON, -1)[lesson % kept] = self._teach(draw, random)
             filled = min(lesson + 1, kept) * _LESSON
-            rows = torch.randint(filled, (_DISTILLING_BATCH,), generator=random, device=random.device)
+            rows = torch.randint(
+                filled, (_DISTILLING_BATCH,), generator=random, device=random.device
+            )
             known = self.lessons[rows]
             predicted = self._log_ratio(known[:, :3], known[:, 3:6], known[:, 6:-2])
             predicted = predicted.gather(1, known[:, -2:-1].long())[:, 0]
@@ -92,7 +101,7 @@ class Trainable(TrainableDensity):
 
     @torch.no_grad()
     def _teach(self, draw: Conditions, random: torch.Generator) -> Tensor:
-        """Half at the flow's own samples, where the light is; half by half and difference vectors."""
+        """Half at the flow's samples, where the light is; half by half and difference vectors."""
         wi, latent = draw(_LESSON, random)
         colour = torch.randint(3, (_LESSON,), generator=random, device=random.device)
         own, others = conditions(colour, wi, latent).chunk(2)

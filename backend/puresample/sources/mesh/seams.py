@@ -33,7 +33,7 @@ def without_seam_walls(mesh: Mesh, size: np.ndarray, tolerance: float) -> Mesh:
 
 def seam_walls(mesh: Mesh, size: np.ndarray) -> Mesh | None:
     """Walls that close the steps between open edges on opposite sides of the tile, if any."""
-    walls = [wall for axis in (0, 1) if (wall := _wall(mesh, axis, size[axis] / 2)) is not None]
+    walls = [wall for axis in (0, 1) if (wall := _wall(mesh, axis, size)) is not None]
     return join(walls) if walls else None
 
 
@@ -65,7 +65,8 @@ def _profile(
     return interval[order], edges[edge[order]], heights[order]
 
 
-def _wall(mesh: Mesh, axis: int, half: float) -> Mesh | None:
+def _wall(mesh: Mesh, axis: int, size: np.ndarray) -> Mesh | None:
+    half = size[axis] / 2
     sides = [_open_edges(mesh, axis, plane) for plane in (half, -half)]
     if not all(len(edges) for edges in sides):
         return None
@@ -76,6 +77,9 @@ def _wall(mesh: Mesh, axis: int, half: float) -> Mesh | None:
     counts = np.array([np.bincount(side[0], minlength=len(breaks)) for side in profiles])
     pairs = np.where(counts[0] == counts[1], counts[0], np.minimum(counts.min(axis=0), 1))
     interval, rank = expand_ranges(pairs)
+    # Only a sheet that runs along the whole side is ground. Flakes that touch it stay flakes.
+    lengths = np.bincount(rank, np.diff(breaks)[interval])
+    interval, rank = (each[lengths[rank] > 0.9 * size[1 - axis]] for each in (interval, rank))
     pieces = (np.cumsum(counts, axis=1) - counts)[:, interval] + rank
     near_edges, far_edges = (profiles[side][1][pieces[side]] for side in (0, 1))
     near, far = (profiles[side][2][pieces[side]] for side in (0, 1))

@@ -52,13 +52,23 @@ def mesh_source(parts: Sequence[Part], tile: Sequence[float] | None = None) -> T
             mesh = _sunk(without_seam_walls(mesh, size, tolerance), clearance)
         meshes.append(mesh)
     instances = Instances(scatters, size) if scatters else None
-    geometry = MeshGeometry(_sealed(meshes, size), instances, (high - low) / unit, unit)
+    realised = join(meshes) if meshes else None
+    walls = realised and seam_walls(realised, size)
+    if realised and walls:
+        realised = join([realised, walls])
+    geometry = MeshGeometry(realised, instances, (high - low) / unit, unit)
 
     media = [
         part.medium and replace(part.medium, extinction=part.medium.extinction * unit)
         for part in parts
     ]
-    return TileSource(geometry, [part.bsdf for part in parts], media)
+    source = TileSource(geometry, [part.bsdf for part in parts], media)
+    if walls and np.linalg.norm(walls.face_normals(), axis=1).sum() > 1e-3:
+        source.warnings.append(
+            "The tile's opposite edges do not match. Walls close the steps, so that no light "
+            "leaks, and they show in the material. Make the edges match to be rid of them."
+        )
+    return source
 
 
 def _too_large_to_realise(parts: Sequence[Part]) -> set[int]:
@@ -81,14 +91,6 @@ def _too_large_to_realise(parts: Sequence[Part]) -> set[int]:
                 f"The parts have {count:,} {what}; the limit is {limit:,}. Use a smaller tile."
             )
     return kept
-
-
-def _sealed(meshes: Sequence[Mesh], size: np.ndarray) -> Mesh | None:
-    if not meshes:
-        return None
-    mesh = join(meshes)
-    walls = seam_walls(mesh, size)
-    return mesh if walls is None else join([mesh, walls])
 
 
 def _compose(to_tile: np.ndarray, matrices: np.ndarray) -> np.ndarray:

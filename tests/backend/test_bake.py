@@ -51,6 +51,13 @@ def test_weights_above_one_are_not_clamped():
     assert error["lobe"] < 0.05 + error["noise_floor"]
 
 
+@pytest.mark.parametrize("texture", [0, 4])
+def test_an_albedo_that_is_right_from_the_start_stays_right(texture):
+    paint = flat({"type": "diffuse", "reflectance": [0.8, 0.2, 0.1]})
+    settings = BakeSettings(quality="draft", texture=texture, device="cpu", effort=0.02)
+    assert bake(paint, settings).header["error"]["albedo"] < 0.015
+
+
 def test_black_stays_black():
     material = quick_bake({"type": "diffuse", "reflectance": [0.5, 0, 0]}, 0.02)
     bsdf, si = load_bsdf(material), surface([0.3, 0, 1], 64)

@@ -144,3 +144,16 @@ def test_soap_beats_adam_on_correlated_inputs():
         return loss.item()
 
     assert final_loss(rotate=True) < 0.1 * final_loss(rotate=False)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_soap_step_is_bounded_however_the_gradients_jump(seed):
+    random = torch.Generator().manual_seed(seed)
+    weight = torch.zeros(12, 9, requires_grad=True)
+    optimiser = Soap([weight], 0.01)
+    for _ in range(60):
+        before = weight.detach().clone()
+        left, right = (torch.randn(size, generator=random) for size in weight.shape)
+        weight.grad = left.outer(right) * 10.0 ** torch.randint(-9, 3, (), generator=random)
+        optimiser.step()
+        assert (weight - before).square().mean().sqrt() <= 0.0101

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import pickle
 import sys
 import time
 from contextlib import suppress
@@ -41,7 +40,8 @@ class Checkpoint:
         return time.monotonic() - self._saved_at >= INTERVAL_SECONDS
 
     def load(self, device: torch.device) -> dict[str, Any] | None:
-        with suppress(OSError, RuntimeError, EOFError, ValueError, pickle.UnpicklingError):
+        # torch's reader fails in many ways on a damaged file.
+        with suppress(Exception):
             return dict(torch.load(self._path, map_location=device, weights_only=True))
         return None
 

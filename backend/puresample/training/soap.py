@@ -52,10 +52,12 @@ class Soap:
         if right is not None:
             grad, mean = grad @ right, mean @ right
         square = state["square"].mul_(beta2).addcmul_(grad, grad, value=1 - beta2)
-        update = mean / square.sqrt().add_(1e-12)
+        update = mean / square.sqrt().add_(1e-9)
+        # Just after a basis has turned, `square` may know nothing yet of a direction in `mean`.
+        update.mul_((1 - beta2**count) ** 0.5 / (1 - beta1**count)).clamp_(-1, 1)
         update = update if left is None else left @ update
         update = update if right is None else update @ right.T
-        value.add_(update, alpha=-lr * (1 - beta2**count) ** 0.5 / (1 - beta1**count))
+        value.add_(update, alpha=-lr)
 
 
 def linear_decay(step: int, steps: int) -> float:

@@ -93,3 +93,9 @@ def test_the_scan_is_read_with_its_units(shared_data):
 def test_bare_measured_brdfs_have_their_colours(shared_data):
     silk, orange = (Sample(load_source(shared_data / file)).albedo for file in MEASURED.values())
     assert silk[2] > 2 * silk[0] and orange[0] > 2 * orange[2]
+
+
+@pytest.mark.parametrize("theta", [0, 40, 80])
+@pytest.mark.parametrize("file", MEASURED.values())
+def test_colours_outside_the_gamut_give_no_negative_light(file, theta, shared_data):
+    assert Sample(load_source(shared_data / file), direction(theta)).weight.min() >= 0

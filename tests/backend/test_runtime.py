@@ -9,11 +9,15 @@ import sys
 from pathlib import Path
 
 import drjit as dr
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from puresample.errors import PureSampleError, PureSampleWarning
 from puresample.runtime import devices, llvm, probe
 from puresample.runtime.failures import describe_failure
+from puresample.runtime.memory import aligned
 
 MATERIAL = Path(__file__).parents[1] / "data" / "format-1" / "mixture.puresample"
 SNIPPET = """
@@ -231,3 +235,11 @@ def test_ends_inside_a_kernel_and_keeps_the_earlier_file(ending, tmp_path):
             process.kill()
     assert list(tmp_path.iterdir()) == [output]
     assert output.read_text() == "earlier"
+
+
+@given(st.integers(0, 500), st.integers(0, 15), st.sampled_from(["f4", "u4"]))
+def test_an_aligned_copy_is_aligned_wherever_the_array_lies(size, offset, kind):
+    values = np.arange(size + offset + 1, dtype=kind)[offset:]
+    copy = aligned(values)
+    assert copy.ctypes.data % 64 == 0
+    np.testing.assert_array_equal(copy, values)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..sources.base import Source
 
-_CHEAP_STEPS = 6
+_CHEAP_STEPS = 24
 _LANES = 16
 
 

@@ -10,6 +10,7 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
+from ..runtime.memory import aligned
 from .encoding import MIN_COSINE, Vector
 
 
@@ -36,11 +37,7 @@ class Rows:
     def __init__(self, values: np.ndarray) -> None:
         self.width = values.shape[-1]
         self._packet = math.gcd(self.width, 8)
-        # Dr.Jit maps numpy's memory, and gathers from it singly where it is not aligned: copy it.
-        self._buffer = dr.empty(mi.Float, values.size)
-        mapped = mi.Float(np.ascontiguousarray(values, dtype=np.float32).ravel())
-        dr.scatter(self._buffer, mapped, dr.arange(mi.UInt32, values.size))
-        dr.eval(self._buffer)
+        self._buffer = mi.Float(aligned(values.astype(np.float32)))
 
     def __getitem__(self, row: mi.UInt32) -> list[mi.Float]:
         packets = self.width // self._packet

@@ -14,6 +14,8 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
+from ..runtime.memory import aligned
+
 SHEEN_FILE = Path(__file__).with_name("sheen.npy")
 # Consecutive Fibonacci numbers, which make an even lattice.
 _SAMPLES, _STRIDE = 610, 377
@@ -25,7 +27,8 @@ class Table:
     def __init__(self, values: np.ndarray) -> None:
         self._sizes = values.shape[-2::-1]
         kind = mi.Texture2f if len(self._sizes) == 2 else mi.Texture3f
-        self._texture = kind(mi.TensorXf(values.astype(np.float32)), use_accel=False)
+        texels = mi.TensorXf(aligned(values.astype(np.float32)).reshape(values.shape))
+        self._texture = kind(texels, use_accel=False)
 
     def __call__(self, *coordinates: mi.Float) -> list[mi.Float]:
         pairs = zip(coordinates, self._sizes, strict=True)

@@ -30,7 +30,7 @@ class Walks:
     wo: mi.Vector3f
     """Exit direction. Finite everywhere, and above the horizon where the walk escaped."""
     weight: mi.Color3f
-    """Unclamped throughput, whose mean is the albedo. Zero unless the walk escaped."""
+    """Throughput, whose mean is the albedo. It may exceed 1, and is 0 unless the walk escaped."""
     uv: mi.Point2f
     """Where the walk first met the surface, in [0, 1]². Its entry position if it met nothing."""
     fate: mi.UInt32

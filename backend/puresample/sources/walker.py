@@ -74,7 +74,8 @@ class Walker:
         escaped = self.fate == int(Fate.ESCAPED)
         return Walks(
             wo=dr.select(escaped, dr.normalize(self.direction), mi.Vector3f(0, 0, 1)),
-            weight=dr.select(escaped, self.weight, 0),
+            # A measured colour outside the sRGB gamut has a negative channel.
+            weight=dr.select(escaped, dr.maximum(self.weight, 0), 0),
             uv=mi.Point2f(uv),
             fate=self.fate,
             steps=steps,

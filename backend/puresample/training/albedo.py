@@ -1,6 +1,7 @@
 """The albedo network: the share of the light that a direction and a texel reflect."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -26,10 +27,12 @@ class AlbedoNetwork(nn.Module):
         self._scale = mean_albedo
         self.register_buffer("tally", torch.zeros(_RINGS * _SECTORS, 7, dtype=torch.float64))
 
-    def loss(self, wi: Tensor, latent: Tensor, albedo: Tensor, trust: Tensor | float = 1) -> Tensor:
-        """Squared error. The paper's L1 finds the median of noisy estimates, not their mean."""
-        relative = self.network(torch.cat([encode(wi), latent], -1))
-        return (trust * (relative - albedo / (self._scale + 1e-9)).square()).mean()
+    def loss(self, wi: Tensor, latent: Tensor, albedo: Tensor) -> Tensor:
+        return self._errors(torch.cat([encode(wi), latent], -1), albedo).mean()
+
+    def _errors(self, inputs: Tensor, albedo: Tensor) -> Tensor:
+        """Squared. The paper's L1 finds the median of noisy estimates, not their mean."""
+        return (self.network(inputs) - albedo / (self._scale + 1e-9)).square()
 
     def add_to_tally(self, wi: Tensor, albedo: Tensor) -> None:
         """Sums by direction let a homogeneous material learn from every walk in fixed memory."""
@@ -39,12 +42,16 @@ class AlbedoNetwork(nn.Module):
         self.tally.index_add_(0, ring * _SECTORS + sector, rows.double())
 
     def tally_loss(self, count: int, random: torch.Generator) -> Tensor:
+        """The tally must be complete."""
         rows = torch.randint(len(self.tally), (count,), generator=random, device=random.device)
-        wi, albedo, groups = self.tally[rows].float().split([3, 3, 1], -1)
-        trust = groups / self.tally[:, 6].mean().float()
-        return self.loss(
-            nn.functional.normalize(wi), wi[:, :0], albedo / groups.clamp(min=1), trust
-        )
+        inputs, albedo, trust = (part[rows] for part in self._tallied)
+        return (trust * self._errors(inputs, albedo)).mean()
+
+    @cached_property
+    def _tallied(self) -> tuple[Tensor, Tensor, Tensor]:
+        wi, albedo, groups = self.tally.float().split([3, 3, 1], -1)
+        inputs = encode(nn.functional.normalize(wi))
+        return inputs, albedo / groups.clamp(min=1), groups / groups.mean()
 
     def arrays(self) -> dict[str, np.ndarray]:
         stored = self.network.arrays("albedo")

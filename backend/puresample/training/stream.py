@@ -112,7 +112,7 @@ class WalkStream:
         usable = (walks.fate == int(Fate.ESCAPED)) & dr.isfinite(dr.sum(walks.weight + walks.wo))
         point = dr.select(usable, mi.Vector2f(*to_plane(walks.wo, dr)), 0)
         point += _BLUR * mi.warp.square_to_std_normal(uniform_square(lane, seed))
-        columns = [*point, *dr.select(usable, dr.maximum(walks.weight, 0), 0)]
+        columns = [*point, *dr.select(usable, walks.weight, 0)]
         columns += list(walks.uv) if self._textured else []
         dr.eval(columns)
         return wi, columns

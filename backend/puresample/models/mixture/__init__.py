@@ -16,17 +16,17 @@ EXACT_SAMPLES = True
 """Whether `sample` is cheap and follows `eval` exactly, so that it can measure the material."""
 
 PLANS = {
-    "draft": Plan(1500, 128, 128, Shape(64, 3), 1.2e-2, lobes=32, albedo_steps=500),
+    "draft": Plan(1200, 160, 80, Shape(64, 3), 1.5e-2, lobes=32, albedo_steps=500),
     "standard": Plan(
-        8000, 128, 128, Shape(96, 3), 1e-2, lobes=48, albedo_shape=Shape(48, 3), albedo_steps=2500
+        7500, 192, 80, Shape(96, 3), 1.5e-2, lobes=48, albedo_shape=Shape(48, 3), albedo_steps=3000
     ),
     "high": Plan(
-        30_000, 192, 128, Shape(96, 4), 6e-3, lobes=64, albedo_shape=Shape(64, 3), albedo_steps=5000
+        30_000, 256, 96, Shape(96, 4), 8e-3, lobes=64, albedo_shape=Shape(64, 3), albedo_steps=6000
     ),
 }
 TEXTURED_PLANS = {
     "draft": Plan(1200, 1024, 8, Shape(48, 3), 8e-3, lobes=8, albedo_steps=300),
-    "standard": Plan(8000, 1024, 16, Shape(64, 3), 6e-3, lobes=12),
+    "standard": Plan(5500, 1024, 16, Shape(64, 3), 8e-3, lobes=12, albedo_steps=800),
     "high": Plan(25_000, 2048, 16, Shape(64, 4), 4e-3, lobes=16, albedo_steps=3000),
 }
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import mitsuba as mi
 import numpy as np
 
+from ...runtime.memory import aligned
+
 
 def load_copies(props: mi.Properties) -> mi.Mesh:
     """The PLY `filename` at each of the n x 3 x 4 matrices in the .npy file `instances`."""
@@ -28,21 +30,21 @@ def load_copies(props: mi.Properties) -> mi.Mesh:
     )
     target = mi.traverse(mesh)
     positions = source["vertex_positions"].numpy().reshape(-1, 3)
-    target["vertex_positions"] = _aligned(positions @ linear.swapaxes(1, 2) + translation[:, None])
+    target["vertex_positions"] = aligned(positions @ linear.swapaxes(1, 2) + translation[:, None])
 
     first_vertices = np.arange(count, dtype=np.uint32)[:, None, None] * vertex_count
     faces = source["faces"].numpy().reshape(1, -1, 3) + first_vertices
     # A mirrored copy would be inside out.
     mirrored = np.linalg.det(linear) < 0
     faces[mirrored] = faces[mirrored][:, :, ::-1]
-    target["faces"] = _aligned(faces)
+    target["faces"] = aligned(faces)
 
     if original.has_vertex_normals():
         normals = source["vertex_normals"].numpy().reshape(-1, 3) @ np.linalg.pinv(linear)
         lengths = np.linalg.norm(normals, axis=2, keepdims=True)
-        target["vertex_normals"] = _aligned(normals / np.maximum(lengths, 1e-30))
+        target["vertex_normals"] = aligned(normals / np.maximum(lengths, 1e-30))
     if original.has_vertex_texcoords():
-        target["vertex_texcoords"] = _aligned(np.tile(source["vertex_texcoords"].numpy(), count))
+        target["vertex_texcoords"] = aligned(np.tile(source["vertex_texcoords"].numpy(), count))
     target.update()
 
     for name in filter(original.has_attribute, source.keys()):
@@ -50,11 +52,3 @@ def load_copies(props: mi.Properties) -> mi.Mesh:
         owners = vertex_count if name.startswith("vertex_") else original.face_count()
         mesh.add_attribute(name, len(values) // owners, np.tile(values, count))
     return mesh
-
-
-def _aligned(values: np.ndarray) -> np.ndarray:
-    """A flat copy on a 64-byte boundary. Dr.Jit maps arrays, and its code follows their address."""
-    spare = np.empty(values.size + 16, values.dtype)
-    aligned = spare[-spare.ctypes.data % 64 // values.itemsize :][: values.size]
-    aligned[:] = values.ravel()
-    return aligned

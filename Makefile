@@ -37,11 +37,14 @@ extension-offline: setup
 # The add-on's tests on the oldest and the newest Blender. `make test` runs them on 5.0.
 PYTHON_311 ?= python3.11
 PYTHON_313 ?= python3.13
+# Bakes run in .venv, so these environments need no PyTorch.
+TEST_PACKAGES := pytest hypothesis "mitsuba==3.9.*" pillow plyfile tifffile \
+	"karellen-llvm-core==20.1.8; sys_platform == 'linux' and platform_machine == 'x86_64'"
 
 test-blenders: setup
 	$(PYTHON_311) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install --quiet "bpy==4.2.*" "numpy<2" pytest hypothesis
+	.venv-oldest/bin/python -m pip install --quiet "bpy==4.2.*" "numpy<2" $(TEST_PACKAGES)
 	PYTHONPATH=backend .venv-oldest/bin/python -m pytest tests/addon
 	$(PYTHON_313) -m venv .venv-newest
-	.venv-newest/bin/python -m pip install --quiet --upgrade bpy pytest hypothesis
+	.venv-newest/bin/python -m pip install --quiet --upgrade bpy $(TEST_PACKAGES)
 	PYTHONPATH=backend .venv-newest/bin/python -m pytest tests/addon

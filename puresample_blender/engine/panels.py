@@ -57,7 +57,7 @@ class PURESAMPLE_PT_render_sampling(_RenderPanel, bpy.types.Panel):
         for name in ("device", "samples", "bounces", "clamp", "denoise"):
             column.prop(settings, name)
         if settings.denoise and not find_denoiser():
-            column.label(text="This Blender has no Open Image Denoise", icon="INFO")
+            column.label(text="Not in this Blender build", icon="INFO")
 
 
 class PURESAMPLE_PT_render_film(_RenderPanel, bpy.types.Panel):

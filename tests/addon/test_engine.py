@@ -70,6 +70,7 @@ def test_later_frames_compile_nothing(tmp_path, monkeypatch):
         camera.data.lens = lamp.data.energy = 40 + step
         camera.data.dof.focus_distance = lamp.location.z = 1 + step
         shader.inputs["Roughness"].default_value = step
+        sheet.active_material.node_tree.nodes["PureSample"].inputs["Rotation"].default_value = step
         shader.inputs["Emission Color"].default_value = (step, 1, 1, 1)
         images.append(render_with("PURESAMPLE"))
         compiled.append(set(kernels.rglob("*")))

@@ -3,15 +3,11 @@
 from functools import cache
 
 import bpy
-import drjit as dr
-import mitsuba as mi
 import numpy as np
 import pytest
 
 import stored_materials
 from benchmarks.goniometer import Goniometer, add_plane, add_sky, direction
-from puresample.bsdf import load_bsdf
-from puresample.closures.fit import fit_closures
 from puresample.material import Material, material_bytes
 from puresample.runtime.devices import select_variant
 from puresample_blender import storage
@@ -22,8 +18,16 @@ LIGHTS = direction(np.radians([10, 35, 50, 65]), np.array([0.3, 2.2, 4.6, 1.0]))
 
 @cache
 def fitted():
+    return stored_materials.load("mixture")
+
+
+@pytest.fixture
+def bsdf():
+    pytest.importorskip("mitsuba")
     select_variant("cpu")
-    return fit_closures(stored_materials.load("mixture"), effort=0.25)
+    from puresample.bsdf import load_bsdf
+
+    return load_bsdf(fitted())
 
 
 def blender_material(material):
@@ -34,10 +38,13 @@ def at_views(views):
     return stored_materials.surface(np.ascontiguousarray(views.T, np.float32), len(views))
 
 
-def test_cycles_is_as_near_to_the_bsdf_as_the_fit_says():
+def test_cycles_is_as_near_to_the_bsdf_as_the_fit_says(bsdf):
+    import drjit as dr
+    import mitsuba as mi
+
     goniometer = Goniometer(size=40, samples=1)
     add_plane(blender_material(fitted()), 100)
-    bsdf, si = load_bsdf(fitted()), at_views(goniometer.views)
+    si = at_views(goniometer.views)
     lights = [mi.Vector3f(light.tolist()) for light in LIGHTS]
     dr.make_opaque(lights)
     neural = np.stack([bsdf.eval(mi.BSDFContext(), si, wo).numpy().T for wo in lights], -1)
@@ -48,11 +55,11 @@ def test_cycles_is_as_near_to_the_bsdf_as_the_fit_says():
     )
 
 
-def test_albedo_is_the_baked_one():
+def test_albedo_is_the_baked_one(bsdf):
     goniometer = Goniometer(size=12, samples=1024)
     add_plane(blender_material(fitted()), 100)
     add_sky()
-    baked = load_bsdf(fitted()).eval_diffuse_reflectance(at_views(goniometer.views)).numpy().T
+    baked = bsdf.eval_diffuse_reflectance(at_views(goniometer.views)).numpy().T
     np.testing.assert_allclose(goniometer.measure(), baked, atol=0.03)
 
 

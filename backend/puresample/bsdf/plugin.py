@@ -13,6 +13,11 @@ from ..material import Material, read_material
 from .reflector import Reflector
 
 
+def _opaque(values: np.ndarray) -> list[mi.Float]:
+    """Kept out of the kernel's code, so that moving the tile compiles nothing."""
+    return [dr.opaque(mi.Float, value) for value in values.tolist()]
+
+
 class _Placement:
     """The tile on a surface's UVs, and its X and Y axes in the shading frame."""
 
@@ -21,10 +26,10 @@ class _Placement:
         linear = matrix[:2, :2]
         if not (np.isfinite(matrix).all() and np.linalg.det(linear)):
             raise PureSampleError("A puresample BSDF's to_uv flattens the tile: a scale is zero.")
-        self._rows = np.column_stack([linear, matrix[:2, -1]]).tolist()
+        self._rows = [_opaque(row) for row in np.column_stack([linear, matrix[:2, -1]])]
         axis = np.linalg.inv(linear)[:, 0]
-        self._axis = (axis / np.linalg.norm(axis)).tolist()
-        self._handedness = float(np.sign(np.linalg.det(linear)))
+        self._axis = _opaque(axis / np.linalg.norm(axis))
+        self._handedness = dr.opaque(mi.Float, float(np.sign(np.linalg.det(linear))))
         self._textured = textured
 
     def uv(self, si: mi.SurfaceInteraction3f) -> mi.Point2f:

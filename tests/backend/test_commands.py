@@ -1,0 +1,70 @@
+"""`bake` and `fit`, and the one message that each command gives for bad input."""
+
+import numpy as np
+import pytest
+
+import stored_materials
+from puresample.cli import main
+from puresample.closures.maps import closure_maps, describe_fit
+from puresample.errors import PureSampleError
+from puresample.material import Material, read_material, write_material
+
+FILES = {
+    "empty.obj": b"",
+    "key.toml": b'source = "microfacet"\nalhpa = 0.5\n',
+    "good.toml": b'source = "microfacet"\nalpha = 0.5\n',
+    "cut.puresample": stored_materials.path("mixture").read_bytes()[:5000],
+}
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("bake absent.toml -o out.puresample", "absent.toml"),
+        ("bake empty.obj -o out.puresample", "empty.obj"),
+        ("bake key.toml -o out.puresample", "alhpa"),
+        ("bake good.toml -o absent/out.puresample", "absent"),
+        ("bake good.toml -o good.toml", "replace the source"),
+        ("bake good.toml -o out.puresample --texture 100000", "limit"),
+        ("info cut.puresample", "cut.puresample"),
+        ("preview cut.puresample -o out.png", "cut.puresample"),
+        ("report cut.puresample -o out.html", "cut.puresample"),
+        ("fit cut.puresample -o cut.puresample", "cut.puresample"),
+    ],
+)
+def test_bad_input_gets_one_message_and_changes_no_file(
+    command, words, tmp_path, monkeypatch, capfd
+):
+    monkeypatch.chdir(tmp_path)
+    for name, data in FILES.items():
+        (tmp_path / name).write_bytes(data)
+    assert main(command.split()) == 1
+    last = capfd.readouterr().err.splitlines()[-1]
+    assert words in last and "Traceback" not in last
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == FILES
+
+
+@pytest.mark.parametrize("name", ["mixture", "textured", "meanflow"])
+def test_a_material_without_closures_is_fitted_and_otherwise_unchanged(name, tmp_path):
+    material, path = stored_materials.load(name), tmp_path / "old.puresample"
+    header = {key: value for key, value in material.header.items() if key != "closures"}
+    arrays = {key: a for key, a in material.arrays.items() if not key.startswith("closures.")}
+    write_material(Material(header, arrays), path)
+    assert "until it is fitted" in describe_fit(header)
+
+    assert main(["fit", str(path), "-o", str(path), "--effort", "0.15"]) == 0
+    fitted = read_material(path)
+    assert "Cycles keeps this look" in describe_fit(fitted.header)
+    assert closure_maps(fitted).lobes
+    assert {key: fitted.header[key] for key in header} == header
+    for key, array in arrays.items():
+        np.testing.assert_array_equal(fitted.arrays[key], array)
+
+
+@pytest.mark.parametrize("name", ["mixture", "textured"])
+def test_a_fit_that_lacks_any_array_is_refused(name):
+    material = stored_materials.load(name)
+    for lost in (key for key in material.arrays if key.startswith("closures.")):
+        arrays = {key: array for key, array in material.arrays.items() if key != lost}
+        with pytest.raises(PureSampleError, match="puresample fit"):
+            closure_maps(Material(material.header, arrays))

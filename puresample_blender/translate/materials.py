@@ -35,6 +35,8 @@ class MaterialTranslator:
     def translate(
         self, material: bpy.types.Material | None, patch: Patch, is_instanced: bool
     ) -> Look:
+        if material is None and bpy.app.version < (5, 0):
+            return Look(matte(rgb(np.full(3, 0.8))))
         if material is None:
             return Look(two_sided({"type": "cycles_principled"}))
         if not material.node_tree or (bpy.app.version < (5, 0) and not material.use_nodes):

@@ -1,5 +1,7 @@
+import atexit
 import os
 import shutil
+import sys
 import tempfile
 
 import pytest
@@ -11,6 +13,12 @@ USER_FOLDER = os.environ["BLENDER_USER_RESOURCES"] = tempfile.mkdtemp(prefix="pu
 
 import bpy  # noqa: I001  (addon_utils exists only after bpy is imported)
 import addon_utils
+
+
+def pytest_sessionfinish(exitstatus):
+    # The bpy module 4.2 crashes as Python ends, if any property has ever had a callback.
+    if bpy.app.version < (4, 3):
+        atexit.register(lambda: (sys.stdout.flush(), os._exit(exitstatus)))
 
 
 def reraise(error):

@@ -40,8 +40,11 @@ import os, runpy
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 import bpy
-bpy.ops.wm.open_mainfile(filepath="in.blend")
-runpy.run_path({str(Path(__file__).parents[2] / "bake.py")!r}, run_name="__main__")
+bpy.ops.wm.open_mainfile(filepath=os.path.abspath("in.blend"))
+try:
+    runpy.run_path({str(Path(__file__).parents[2] / "bake.py")!r}, run_name="__main__")
+except SystemExit as ending:
+    os._exit(ending.code)  # See conftest.py on bpy 4.2.
 """
     bake = ["--object", "Tile é", "--output", "out.puresample", "--quality", "draft", "--seed", "3"]
     arguments = ["--", *bake, "--texture", "4", "--assign", "Plane", "--render", "out.exr"]

@@ -13,6 +13,13 @@ LIGHTS = direction(np.radians([15, 50, 80]), np.array([0.3, 2.2, 4.6]))
 GLOSSY_CASES = [(0, 0, 0.4, 0, 0), (0.3, -0.2, 0.45, 0.5, 0.1), (-0.7, 0.4, 0.85, 0.6, -0.2)]
 
 
+class SampledBeforeBlender5(formulas.Glossy):
+    """Older Cycles keeps a sample that is below the lobe's own horizon but above the surface."""
+
+    def _smith_lambda(self, x, y, z):
+        return super()._smith_lambda(x, y, np.abs(z))
+
+
 def plane_of(kind, inputs, distribution):
     material = bpy.data.materials.new("Closure")
     if material.node_tree is None:
@@ -50,10 +57,13 @@ def test_glossy_value_and_albedo_are_those_of_cycles(distribution, case):
     wi = goniometer.views
     stretch = anisotropy * np.cos(4 * np.pi * turns), anisotropy * np.sin(4 * np.pi * turns)
     lobes = formulas.Lobes(*(np.full((len(wi), 1), v) for v in (x, y, roughness, *stretch)))
-    glossy = formulas.Glossy(formulas.keep_above_horizon(lobes, wi, 0.01, np), wi, distribution, np)
+    lobes = formulas.keep_above_horizon(lobes, wi, 0.01, np)
+    glossy = formulas.Glossy(lobes, wi, distribution, np)
 
     rendered = goniometer.sweep(LIGHTS)[:, :1]
     assert goniometer.relative_l1(glossy.value(LIGHTS.T[None]), rendered) < 0.005
+    if bpy.app.version < (5, 0):
+        glossy = SampledBeforeBlender5(lobes, wi, distribution, np)
     albedo = glossy.albedo(formulas.spiral(1024))[:, 0]
     np.testing.assert_allclose(albedo, under_a_white_sky(goniometer), atol=0.02)
 

@@ -106,7 +106,7 @@ def test_the_backend_ends_with_blender(tmp_path, ending):
     add_starter("pyramids").name = "Tile"
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "in.blend"))
     script = (
-        "import bpy, runpy; bpy.ops.wm.open_mainfile(filepath='in.blend');"
+        "import bpy, os, runpy; bpy.ops.wm.open_mainfile(filepath=os.path.abspath('in.blend'));"
         f"runpy.run_path({str(Path(__file__).parents[2] / 'bake.py')!r}, run_name='__main__')"
     )
     arguments = ["--", "--object", "Tile", "--output", "out.puresample"]

@@ -209,12 +209,14 @@ def test_normals_lean_as_in_cycles(kind):
     if kind == "mirrored normal map":
         tile.data.uv_layers[0].uv.foreach_set("vector", np.array(SQUARE, "f")[:, 1::-1].ravel())
     exported = Exported(tile)
-    look_down()
+    # Older Blenders take a bump's slope across a whole pixel, so the pixels must be small.
+    render = look_down().render
+    render.resolution_x = render.resolution_y = 15 * SIZE
     sky, background = add_world()
     direction = output(sky, "TexCoord", "Generated")
     halved = output(sky, "Mapping", Vector=direction, Location=[0.5] * 3, Scale=[0.5] * 3)
     sky.links.new(halved, background.inputs["Color"])
-    expected = render_with("CYCLES")[::-1, :, :2] * 2 - 1
+    expected = render_with("CYCLES")[-8::-15, 7::15, :2] * 2 - 1
     assert not exported.warnings
     assert expected.std() > 0.1
     exits = np.array(exported.walks_from_above(SIZE).wo).T.reshape(SIZE, SIZE, 3)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import bpy
 import numpy as np
 
 from ..storage import stored_bytes
@@ -12,6 +13,7 @@ from .textures import Plugin, Textures, rgb, rounded
 
 _DISTRIBUTIONS = {"GGX": "ggx", "MULTI_GGX": "multi_ggx", "BECKMANN": "beckmann"}
 _LARGEST_IOR = 1000.0
+_VERSION = {"since_5_3": 1.0} if bpy.app.version >= (5, 3) else {}
 
 
 def two_sided(bsdf: Plugin) -> Plugin:
@@ -90,7 +92,7 @@ def _diffuse(shader: Output, textures: Textures) -> Plugin:
     roughness = textures.number(shader.input("Roughness"))
     if roughness == 0 and max(color.get("value", [0])) <= 1:
         return matte(color)
-    return two_sided({"type": "cycles_diffuse", "color": color, "roughness": roughness})
+    return two_sided({"type": "cycles_diffuse", "color": color, "roughness": roughness, **_VERSION})
 
 
 def _microfacets(shader: Output, textures: Textures) -> Plugin:
@@ -147,6 +149,7 @@ def _principled(shader: Output, textures: Textures) -> Plugin:
 
     bsdf: Plugin = {
         "type": "cycles_principled",
+        **_VERSION,
         "base_color": textures.color(shader.input("Base Color")),
         "metallic": number("Metallic"),
         "ior": number("IOR", 1e-3, _LARGEST_IOR),

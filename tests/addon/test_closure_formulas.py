@@ -37,7 +37,7 @@ def plane_of(kind, inputs, distribution):
 
 def under_a_white_sky(goniometer):
     add_sky()
-    goniometer.scene.cycles.samples = 512
+    goniometer.scene.cycles.samples = 2048
     return goniometer.measure()[:, 0]
 
 
@@ -64,7 +64,7 @@ def test_glossy_value_and_albedo_are_those_of_cycles(distribution, case):
     assert goniometer.relative_l1(glossy.value(LIGHTS.T[None]), rendered) < 0.005
     if bpy.app.version < (5, 0):
         glossy = SampledBeforeBlender5(lobes, wi, distribution, np)
-    albedo = glossy.albedo(formulas.spiral(1024))[:, 0]
+    albedo = glossy.albedo(formulas.spiral(8192))[:, 0]
     np.testing.assert_allclose(albedo, under_a_white_sky(goniometer), atol=0.02)
 
 

@@ -51,17 +51,25 @@ class Lambert(Lobe):
 
 
 class OrenNayar(Lambert):
-    """Fujii's form, with the term for several bounces that the OpenPBR specification gives."""
+    """Fujii's form, with the term for several bounces that the OpenPBR specification gives.
+
+    `tint` multiplies that term, which Cycles before 5.3 colours once more than it should.
+    """
 
     def __init__(
-        self, wi: mi.Vector3f, weight: mi.Color3f, color: mi.Color3f, roughness: mi.Float
+        self,
+        wi: mi.Vector3f,
+        albedo: mi.Color3f,
+        color: mi.Color3f,
+        roughness: mi.Float,
+        tint: mi.Color3f,
     ) -> None:
-        super().__init__(weight * color)
+        super().__init__(albedo)
         self._wi, self._roughness = wi, roughness
         self._scale = 1 / (1 + (0.5 - 2 / (3 * dr.pi)) * roughness)
         mean = self._scale * (1 + (2 / 3 - 28 / (15 * dr.pi)) * roughness)
         color = dr.clip(color, 0, 1)
-        bounced = dr.square(color) * mean / (1 - color * (1 - mean))
+        bounced = dr.clip(tint, 0, 1) * color * mean / (1 - color * (1 - mean))
         self._rest = bounced * self._lost(wi.z) / dr.maximum(1 - mean, 1e-6)
 
     def _lost(self, cosine: mi.Float) -> mi.Float:

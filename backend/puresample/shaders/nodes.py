@@ -140,7 +140,9 @@ def _refractive(
 def _diffuse(p: Point, weight: mi.Color3f, color: mi.Color3f, roughness: mi.Float) -> Lobe:
     if is_constant(roughness, 0):
         return Lambert(weight * color)
-    return OrenNayar(p.wi, weight, color, roughness)
+    return OrenNayar(
+        p.wi, weight * color, color, roughness, mi.Color3f(1) if p.since_5_3 else color
+    )
 
 
 def _sheen(p: Point, color: mi.Color3f, roughness: mi.Float) -> Lobe:
@@ -160,8 +162,11 @@ def principled(p: Point) -> Iterator[Lobe]:
         lobe, taken = coat(weight * p.coat_weight)
         yield lobe
         depth = dr.rsqrt(dr.maximum(1 - (1 - dr.square(p.wi.z)) / dr.square(p.coat_ior), 1e-6))
-        tint = dr.lerp(1, dr.power(dr.maximum(p.coat_tint, 1e-12), depth), p.coat_weight)
-        weight = weight * tint * (1 - taken * p.coat_weight)
+        tint = dr.power(dr.maximum(p.coat_tint, 1e-12), depth)
+        if p.since_5_3:
+            weight = weight * dr.lerp(1, tint * (1 - taken), p.coat_weight)
+        else:
+            weight = weight * dr.lerp(1, tint, p.coat_weight) * (1 - taken * p.coat_weight)
 
     facets = _anisotropic(p, dr.sqrt(1 - 0.9 * p.anisotropy))
     if not is_constant(p.metallic, 0):
@@ -238,7 +243,10 @@ def refraction(p: Point) -> Iterator[Lobe]:
     yield _refractive(p, p.color, p.color, split)
 
 
+# Blender 5.3 changed the rough diffuse term, and how a partial coat tints.
+_VERSION = {"since_5_3": 0.0}
 _PRINCIPLED = {
+    **_VERSION,
     **_ANISOTROPIC,
     "base_color": _GREY,
     "metallic": 0.0,
@@ -259,7 +267,7 @@ _GLASS = {**_GLOSSY, "color": _WHITE, "roughness": 0.0, "ior": 1.5}
 
 NODES = {
     "principled": Node(principled, _PRINCIPLED),
-    "diffuse": Node(diffuse, {"color": _GREY, "roughness": 0.0}),
+    "diffuse": Node(diffuse, {**_VERSION, "color": _GREY, "roughness": 0.0}),
     "translucent": Node(translucent, {"color": _GREY}),
     "sheen": Node(sheen, {"color": _GREY, "roughness": 0.5}),
     "glossy": Node(glossy, {**_ANISOTROPIC, "color": _GREY}),

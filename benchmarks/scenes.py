@@ -129,7 +129,9 @@ def timed_render(scene: mi.Scene, spp: int, seed: int = 0) -> tuple[np.ndarray, 
 
 
 def warm_seconds(scene: mi.Scene, spp: int, repeats: int = 3) -> float:
-    timed_render(scene, spp)
+    # Mitsuba's second render orders its filter's constants anew, and so compiles too.
+    for _ in range(2):
+        timed_render(scene, spp)
     return min(timed_render(scene, spp)[1] for _ in range(repeats))
 
 

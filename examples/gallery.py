@@ -28,7 +28,14 @@ def close_up(name):
     scene = new_scene(SIZE, SIZE, 48)
     repeat_tile(add_tile(name), (1, STARTERS[name].length), reach=5)
     scene.camera.location, scene.camera.rotation_euler = (1.2, -2.4, 2.9), (0.76, 0, 0.46)
-    add_sky(0.45)
+    # Metal shows its shape only under a sky that varies.
+    background = add_sky()
+    tree = background.id_data
+    gradient = tree.nodes.new("ShaderNodeTexGradient")
+    gradient.gradient_type = "DIAGONAL"
+    gradient.texture_mapping.rotation = 0.9, 0.5, 0
+    gradient.texture_mapping.translation = 0.35, 0.35, 0
+    tree.links.new(gradient.outputs["Color"], background.inputs["Color"])
     add_sun((-0.6, -0.2, 0.8), 1.5).data.angle = 0.5
     return to_display(render()[::-1])
 
@@ -50,7 +57,6 @@ def main(folder):
             "material": f"`{name}`",
             "lobe error": f"{error['lobe']:.3f}",
             "noise floor": f"{error['noise_floor']:.3f}",
-            "albedo error": f"{error['albedo']:.4f}",
         }
 
     print(markdown([row(name, material.header) for name, material in materials.items()]))

@@ -43,7 +43,8 @@ def _mesh(folder: Path, triangles: int) -> str:
     faces = np.zeros(2 * cells**2, [("count", "u1"), ("vertex_indices", "<i4", 3)])
     faces["count"], faces["vertex_indices"] = 3, grid_faces(cells + 1, cells + 1)
     elements = [plyfile.PlyElement.describe(vertices, "vertex")]
-    elements.append(plyfile.PlyElement.describe(faces[["vertex_indices"]], "face"))
+    corners = np.zeros(len(faces), [("vertex_indices", "<i4", 3)])
+    elements.append(plyfile.PlyElement.describe(corners, "face"))
     # plyfile writes lists one by one, which takes longer than the benchmark.
     header = plyfile.PlyData(elements, byte_order="<").header.encode() + b"\n"
     (folder / "mesh.ply").write_bytes(header + vertices.tobytes() + faces.tobytes())

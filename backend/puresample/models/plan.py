@@ -29,6 +29,8 @@ class Plan:
     """How many times a cheap walk is trained on, on average."""
     albedo_shape: Shape = _SMALL
     albedo_steps: int = 1200
+    albedo_rate: float = 3e-3
+    """A higher one finds finer detail, but needs thousands of steps to settle."""
     latent_channels: int = 16
     smoothness: float = 0.1
     """The weight of the latent texture's total variation."""

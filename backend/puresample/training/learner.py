@@ -56,10 +56,13 @@ class Learner(nn.Module):
         joint = nn.ModuleList([self.density, self.albedo])
         yield Stage("Learning the lobes", plan.steps, joint, self._density_loss, plan.learning_rate)
         yield from self.density.later_stages(self._conditions, self.random)
-        # A textured albedo has learned with the density, and its batches are noisier than a tally.
-        rate = 3e-3 if self.texture.channels else 1e-2
         yield Stage(
-            "Learning the albedo", plan.albedo_steps, self.albedo, self._albedo_loss, rate, 0.3
+            "Learning the albedo",
+            plan.albedo_steps,
+            self.albedo,
+            self._albedo_loss,
+            plan.albedo_rate,
+            0.3,
         )
 
     def arrays(self) -> dict[str, np.ndarray]:

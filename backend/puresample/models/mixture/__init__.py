@@ -18,10 +18,26 @@ EXACT_SAMPLES = True
 PLANS = {
     "draft": Plan(1200, 160, 80, Shape(64, 3), 1.5e-2, lobes=32, albedo_steps=500),
     "standard": Plan(
-        7500, 192, 80, Shape(96, 3), 1.5e-2, lobes=48, albedo_shape=Shape(48, 3), albedo_steps=3000
+        7500,
+        192,
+        80,
+        Shape(96, 3),
+        1.5e-2,
+        lobes=48,
+        albedo_shape=Shape(48, 3),
+        albedo_steps=3000,
+        albedo_rate=1e-2,
     ),
     "high": Plan(
-        30_000, 256, 96, Shape(96, 4), 8e-3, lobes=64, albedo_shape=Shape(64, 3), albedo_steps=6000
+        30_000,
+        256,
+        96,
+        Shape(96, 4),
+        8e-3,
+        lobes=64,
+        albedo_shape=Shape(64, 3),
+        albedo_steps=6000,
+        albedo_rate=1e-2,
     ),
 }
 TEXTURED_PLANS = {

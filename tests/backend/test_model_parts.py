@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from puresample.material.network import evaluate
 from puresample.models import drjit_network
-from puresample.models.drjit_parts import DirectionTable
+from puresample.models.drjit_parts import DirectionTable, HalfRows
 from puresample.models.encoding import harmonics
 from puresample.models.flow.train import draw_paths, flow_forward, flow_log_density
 from puresample.models.mixture.lobes import NARROWEST, WIDEST, gaussian
+from puresample.models.mixture.render import _Gaussian, _Mixture
 from puresample.models.mixture.train import Trainable, _lobe_densities
 from puresample.models.plan import Plan, Shape
 from puresample.models.plane import from_plane, to_plane
@@ -81,6 +82,23 @@ def test_the_direction_table_gives_back_a_smooth_function():
     square = mi.Point2f(np.random.default_rng(0).uniform(0.01, 0.99, (2, 1000)))
     wi = mi.warp.square_to_cosine_hemisphere(square)
     np.testing.assert_allclose(table(wi), [*wi, wi.x * wi.y], atol=1e-3)
+
+
+@given(st.lists(st.floats(-1000, 1000, width=32), min_size=16, max_size=16))
+def test_half_rows_give_back_their_numbers_in_order(numbers):
+    values = np.float32(numbers).reshape(2, 8)
+    rows = HalfRows(values).blend([mi.UInt32(0, 1)], [mi.Float(1)])
+    np.testing.assert_allclose(mi.ArrayXf(rows).numpy().T, values, rtol=2**-11, atol=1e-6)
+
+
+def test_a_lobe_without_weight_is_never_sampled():
+    lobes = [
+        _Gaussian(*(mi.Float(value) for value in (share, share, share, x, 0, 1, 0, 1)))
+        for share, x in ((0.5, 1), (0, 2), (0.499, 3), (0, 4))
+    ]
+    u = dr.linspace(mi.Float, 0, 1, 10_000, endpoint=False)
+    x, _ = _Mixture(lobes).sample(mi.UInt32(1), u, (0, 0), True)
+    assert set(x) == {1, 3}
 
 
 def test_the_mixtures_written_gradient_is_autograds():

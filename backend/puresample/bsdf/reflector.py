@@ -12,7 +12,7 @@ from ..material import Material, latents
 from ..material.network import evaluate
 from ..models import MODELS
 from ..models.drjit_network import Network
-from ..models.drjit_parts import DirectionTable, Lobe, Rows, pick
+from ..models.drjit_parts import DirectionTable, Lobe, Rows, blend, pick
 from ..models.encoding import Vector, harmonics, raise_to_min_cosine
 from ..models.plane import from_plane, solid_angle_density, to_plane
 
@@ -75,8 +75,8 @@ class Reflector:
         u, v = dr.clip(position - mi.Vector2f(high), 0, 1)
         x0, y0 = mi.Vector2u(dr.select(high == 0, size - 1, high - 1))
         x1, y1 = mi.Vector2u(dr.select(high == size, 0, high))
-        return self._texels.blend(
-            [y * size + x for y in (y0, y1) for x in (x0, x1)],
+        return blend(
+            [self._texels[y * size + x] for y in (y0, y1) for x in (x0, x1)],
             [b * a for b in (1 - v, v) for a in (1 - u, u)],
         )
 

@@ -32,11 +32,11 @@ def one_hot(colour: mi.UInt32) -> list[mi.Float]:
 
 
 class Rows:
-    """A matrix whose rows are fetched by packet gathers. Its width is a multiple of 4."""
+    """A matrix whose rows are fetched by packet gathers. Its width is even."""
 
     def __init__(self, values: np.ndarray) -> None:
         self.width = values.shape[-1]
-        self._packet = math.gcd(self.width, 8)
+        self._packet = math.gcd(self.width, 64)
         self._buffer = mi.Float(aligned(values.astype(np.float32)))
 
     def __getitem__(self, row: mi.UInt32) -> list[mi.Float]:
@@ -48,11 +48,43 @@ class Rows:
             for value in dr.gather(mi.ArrayXf, self._buffer, first + packet, shape=shape)
         ]
 
-    def blend(self, rows: Sequence[mi.UInt32], shares: Sequence[mi.Float]) -> list[mi.Float]:
-        total = [value * shares[0] for value in self[rows[0]]]
-        for row, share in zip(rows[1:], shares[1:], strict=True):
-            total = [dr.fma(v, share, t) for v, t in zip(self[row], total, strict=True)]
-        return total
+
+def blend(rows: Sequence[Vector], shares: Vector) -> list[mi.Float]:
+    total = [value * shares[0] for value in rows[0]]
+    for row, share in zip(rows[1:], shares[1:], strict=True):
+        total = [dr.fma(v, share, t) for v, t in zip(row, total, strict=True)]
+    return total
+
+
+class HalfRows:
+    """A matrix in float16, for numbers from 1e-6 to 1000 in size. Its width is a multiple of 4.
+
+    Gathers take most of a mixture's render time, so two numbers share a word. Unpacking them by
+    hand is faster than Dr.Jit's own gathers of float16.
+    """
+
+    _GAIN = 64.0
+    _SIGN_AND_VALUE = np.uint32(0x8FFFE000).view(np.int32).item()
+    _EXPONENT_BIAS = 2.0 ** (127 - 15)
+
+    def __init__(self, values: np.ndarray) -> None:
+        limits = np.finfo(np.float16)
+        halves = np.clip(values * self._GAIN, limits.min, limits.max).astype(np.float16, order="C")
+        # Denormal numbers are slow.
+        halves[np.abs(halves) < limits.smallest_normal] = 0
+        self._words = Rows(halves.view(np.float32))
+
+    def blend(self, rows: Sequence[mi.UInt32], shares: Vector) -> list[mi.Float]:
+        scale = self._EXPONENT_BIAS / self._GAIN
+        return blend([self._unpack(row) for row in rows], [share * scale for share in shares])
+
+    def _unpack(self, row: mi.UInt32) -> list[mi.Float]:
+        words = [dr.reinterpret_array(mi.Int32, word) for word in self._words[row]]
+        return [
+            dr.reinterpret_array(mi.Float, (half >> 3) & self._SIGN_AND_VALUE)
+            for word in words
+            for half in (word << 16, word)
+        ]
 
 
 class DirectionTable:
@@ -65,7 +97,7 @@ class DirectionTable:
         radius2 = x * x + y * y
         z = np.maximum(1 - radius2, MIN_COSINE)
         stretch = np.sqrt((1 - z * z) / radius2)
-        self._rows = Rows(function((x * stretch, y * stretch, z)))
+        self._rows = HalfRows(function((x * stretch, y * stretch, z)))
 
     def __call__(self, wi: mi.Vector3f) -> list[mi.Float]:
         half = 0.5 * (self.SIZE - 1)

@@ -106,8 +106,11 @@ class _Mixture:
 
     def sample(self, colour: mi.UInt32, u: mi.Float, noise: Vector, active: mi.Bool) -> Vector:
         chosen = list(self._lobes[0][3:])
-        for before, g in zip(self._lobes, self._lobes[1:], strict=False):
-            u = u - pick(colour, before)
+        shares = [pick(colour, g) for g in self._lobes]
+        # Rounded shares do not sum to 1, and the rest must not fall to the last lobe.
+        u = u * sum(shares)
+        for share, g in zip(shares, self._lobes[1:], strict=False):
+            u = u - share
             further = u > 0
             chosen = [dr.select(further, new, old) for new, old in zip(g[3:], chosen, strict=True)]
         x, y, a, b, c = chosen

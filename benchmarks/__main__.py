@@ -18,6 +18,7 @@ from .runs import Bench, markdown
 PARTS = {
     "accuracy": accuracy.homogeneous,
     "textured": accuracy.textured,
+    "closure-fit": accuracy.closure_fit,
     "flows": learning.flows_on_a_conductor,
     "learning": learning.error_against_time,
     "render-time": render_time.against_conductor,

@@ -6,7 +6,7 @@ from puresample.measure.lobes import View, sample_lobe, walk_lobe
 from puresample.measure.stored import lobe_error
 
 from .materials import PATCH_ALPHAS
-from .runs import REFERENCE_WALKS, VIEWS, Bench, evaluated_lobes, sampled_lobes
+from .runs import REFERENCE_WALKS, VIEWS, Bench, evaluated_lobes, sampled_lobes, timed_process
 
 HOMOGENEOUS = (
     "ggx",
@@ -18,6 +18,8 @@ HOMOGENEOUS = (
     "silk",
     "orange",
     "scan",
+    "roof",
+    "beads",
 )
 
 
@@ -29,7 +31,7 @@ def _cost(baked) -> dict:
 def homogeneous(bench: Bench) -> list[dict]:
     cases = [(name, "standard") for name in HOMOGENEOUS if name in bench.recipes]
     rows = []
-    for name, quality in [*cases, ("pyramids", "draft")]:
+    for name, quality in [*cases, ("pyramids", "draft"), ("roof", "high")]:
         baked = bench.bake(name, quality=quality)
         sampled, evaluated = sampled_lobes(baked.bsdf), evaluated_lobes(baked.bsdf)
         rows.append(
@@ -43,6 +45,17 @@ def homogeneous(bench: Bench) -> list[dict]:
             }
             | _cost(baked)
         )
+    return rows
+
+
+def closure_fit(bench: Bench) -> list[dict]:
+    """The fit for Cycles as a command of its own, so with start-up in the time."""
+    rows = []
+    for name, texture in (("pyramids", 0), ("patches", 32)):
+        baked = bench.bake(name, texture=texture)
+        output = bench.folder / "fitted.puresample"
+        seconds = timed_process(["-m", "puresample", "fit", baked.path, "-o", output])["seconds"]
+        rows.append({"material": name, "fit, s": seconds, "of the bake": seconds / baked.seconds})
     return rows
 
 

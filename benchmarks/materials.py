@@ -39,6 +39,19 @@ bsdf = { type = "diffuse", reflectance = [0.8, 0.2, 0.1] }
 file = "sawtooth.obj"
 bsdf = { type = "roughconductor", material = "Cu", distribution = "ggx", alpha = 0.1 }
 """,
+    "roof": """source = "mesh"
+[[part]]
+file = "roof.obj"
+bsdf = { type = "roughconductor", material = "Cu", distribution = "beckmann", alpha = 0.05 }
+""",
+    "beads": """source = "mesh"
+[[part]]
+file = "bead.obj"
+bsdf = { type = "dielectric", int_ior = 1.6 }
+[[part]]
+file = "floor.obj"
+bsdf = { type = "roughconductor", material = "Au", alpha = 0.2 }
+""",
     "coated": """source = "layers"
 [[layer]]
 bsdf = { type = "roughdielectric", int_ior = 1.5, ext_ior = 1.0, alpha_u = 0.05, alpha_v = 0.2 }
@@ -99,7 +112,11 @@ def write_recipes(folder: Path) -> dict[str, Path]:
     write_obj(folder / "pyramid.obj", [*square, (0.5, 0.5, 0.4)], sides)
     ridge = [(0.75, 0, 0.25), (0.75, 1, 0.25)]
     write_obj(folder / "sawtooth.obj", square + ridge, [(0, 4, 5, 3), (4, 1, 2, 5)])
+    slopes = [(0, 1, 5), (0, 5, 4), (1, 2, 5), (2, 3, 4), (2, 4, 5), (3, 0, 4)]
+    write_obj(folder / "roof.obj", [*square, (0.2, 0.65, 0.55), (0.55, 0.7, 0.4)], slopes)
     normals, faces = unit_sphere(32)
+    radii = np.array([0.4, 0.25, 0.3])
+    write_obj(folder / "bead.obj", radii * normals + (0.5, 0.5, 0.301), faces, normals / radii)
     write_obj(folder / "sphere.obj", 0.35 * normals + (0.5, 0.5, 0.35), faces, normals)
     mi.Bitmap(PATCH_ALPHAS.astype(np.float32)).write(str(folder / "patches.exr"))
 

@@ -6,7 +6,8 @@ from puresample.measure.lobes import View, sample_lobe, walk_lobe
 from puresample.measure.stored import lobe_error
 
 from .materials import PATCH_ALPHAS
-from .runs import REFERENCE_WALKS, VIEWS, Bench, evaluated_lobes, sampled_lobes, timed_process
+from .processes import timed_process
+from .runs import REFERENCE_WALKS, VIEWS, Bench, evaluated_lobes, sampled_lobes
 
 HOMOGENEOUS = (
     "ggx",

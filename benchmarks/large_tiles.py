@@ -5,9 +5,6 @@ Each tile runs in a process of its own, so that its peak memory is its own.
 
 import argparse
 import json
-import resource
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -16,6 +13,7 @@ import numpy as np
 import plyfile
 
 from .materials import grid_faces, write_obj
+from .processes import timed_process
 
 METAL = '{ type = "roughconductor", material = "Al", alpha = 0.1 }'
 
@@ -118,8 +116,7 @@ def measure(recipe: Path, quality: str | None) -> dict[str, float]:
         start = time.perf_counter()
         bake(source, BakeSettings(quality=quality), Reporter())
         figures["bake"] = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return figures | {"memory": peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)}
+    return figures
 
 
 def table(names: list[str], quality: str | None = None) -> str:
@@ -133,10 +130,10 @@ def table(names: list[str], quality: str | None = None) -> str:
         for size in (size for size in sizes if {kind, f"{kind}-{size}"} & set(names)):
             with tempfile.TemporaryDirectory() as folder:
                 recipe = Path(folder, "recipe.toml")
-                command = [sys.executable, "-m", "benchmarks.large_tiles", "--measure", recipe]
+                command = ["-m", "benchmarks.large_tiles", "--measure", recipe]
                 recipe.write_text(write(recipe.parent, size))
-                output = subprocess.check_output(command + (["--bake", quality] if quality else []))
-            figures = json.loads(output.splitlines()[-1])
+                run = timed_process(command + (["--bake", quality] if quality else []))
+            figures = json.loads(run["output"].splitlines()[-1]) | {"memory": run["gigabytes"]}
             cells = [
                 f"{figures[key]:.3g}" + (f" ({figures[key] / usual[key]:.2g}×)" if usual else "")
                 for key in columns

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import puresample
 
-from .runs import Bench, timed_process
+from .processes import timed_process
+from .runs import Bench
 from .scenes import LIGHTINGS, ROUGH_CONDUCTOR, baked, stage, strips, timed_render, warm_seconds
 
 SIZE, SPP = 512, 16

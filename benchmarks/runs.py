@@ -2,11 +2,7 @@
 
 import json
 import math
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -21,6 +17,7 @@ from puresample.measure.stored import lobe_error
 from puresample.recipes import load_source
 
 from .materials import grid_faces, write_obj, write_recipes
+from .processes import timed_process
 
 VIEWS = [View(math.radians(degrees)) for degrees in ANGLES]
 REFERENCE_WALKS = 3_000_000
@@ -34,20 +31,6 @@ def markdown(rows: list[dict]) -> str:
     lines = [columns, ["---"] * len(columns)]
     lines += [[cell(row.get(column, "")) for column in columns] for row in rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def timed_process(arguments: list, **environment: str) -> dict:
-    """Run Python with `arguments`: its seconds, its peak gigabytes and its output."""
-    started = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, env=os.environ | environment
-    )
-    output = process.stdout.read().decode()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed")
-    gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    return {"seconds": time.perf_counter() - started, "gigabytes": gigabytes, "output": output}
 
 
 @dataclass

@@ -68,6 +68,9 @@ def define_plugin() -> type:
             self._placement = _Placement(
                 props.get("to_uv", mi.ScalarTransform4f()), material.textured
             )
+            # Dr.Jit runs the only BSDF in existence even where every ray has missed, which doubles
+            # the time of a one-material scene. With a second one it checks first.
+            self._second_bsdf = mi.load_dict({"type": "diffuse"}, parallel=False)
             self._name = f"{material.header['source']['name']!r}, {material.header['model']}"
             flags = mi.BSDFFlags.GlossyReflection | mi.BSDFFlags.FrontSide
             flags |= mi.BSDFFlags.Anisotropic

@@ -59,8 +59,8 @@ def blend(rows: Sequence[Vector], shares: Vector) -> list[mi.Float]:
 class HalfRows:
     """A matrix in float16, for numbers from 1e-6 to 1000 in size. Its width is a multiple of 4.
 
-    Gathers take most of a mixture's render time, so two numbers share a word. Unpacking them by
-    hand is faster than Dr.Jit's own gathers of float16.
+    Gathers are the largest part of a mixture's render time, so two numbers share a word. Unpacking
+    them by hand is faster than Dr.Jit's own gathers of float16.
     """
 
     _GAIN = 64.0

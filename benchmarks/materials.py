@@ -3,6 +3,7 @@
 `python -m benchmarks.materials IMAGE` draws the lobes of their walks.
 """
 
+import math
 import sys
 import tempfile
 from pathlib import Path
@@ -135,6 +136,7 @@ def draw_lobes(image: Path, walks: int = 1_000_000) -> None:
     from matplotlib.figure import Figure
     from matplotlib.patches import Circle
 
+    from puresample.measure.lobes import View
     from puresample.recipes import load_source
     from puresample.runtime.devices import select_variant
 
@@ -142,7 +144,7 @@ def draw_lobes(image: Path, walks: int = 1_000_000) -> None:
     figure = Figure(figsize=(9, 2), layout="constrained")
     names = ("ggx", "pyramids", "spheres", "coated", "microfacet")
     position = mi.Point2f(np.random.default_rng(0).random((2, walks), np.float32))
-    wi = dr.ones(mi.Vector3f, walks) * [-np.sin(np.radians(35)), 0, np.cos(np.radians(35))]
+    wi = View(math.radians(35), math.pi).wi(walks)
     with tempfile.TemporaryDirectory() as folder:
         recipes = write_recipes(Path(folder))
         sources = [load_source(recipes[name]) for name in names]

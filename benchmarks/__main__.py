@@ -21,6 +21,7 @@ from . import (
     large_tiles,
     learning,
     library,
+    peers,
     readers,
     render_time,
     textured,
@@ -29,6 +30,7 @@ from .runs import Bench, markdown
 
 PARTS = {
     "accuracy": accuracy.homogeneous,
+    "qualities": accuracy.qualities,
     "textured": textured.accuracy,
     "zoom": textured.zoom,
     "against-a-sun": textured.against_a_sun,
@@ -40,6 +42,9 @@ PARTS = {
     "library": library.overhead,
     "flows": learning.flows_on_a_conductor,
     "learning": learning.error_against_time,
+    "peers": peers.compare,
+    "operations": learning.operations,
+    "gpu-plan": learning.gpu_plan,
     "render-time": render_time.against_conductor,
     "flow-time": render_time.flow_against_meanflow,
     "first-frame": render_time.first_frame,

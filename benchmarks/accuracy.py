@@ -4,10 +4,11 @@ import numpy as np
 
 from puresample.measure.lobes import View, measure_light, sampling, walk_lobe
 from puresample.measure.stored import lobe_error
+from puresample.models.symmetry import Symmetry
 
 from .materials import PATCH_ALPHAS
 from .processes import timed_process
-from .runs import REFERENCE_WALKS, VIEWS, Bench, evaluated_lobes, sampled_lobes
+from .runs import ALL_ROUND, REFERENCE_WALKS, VIEWS, Bench, evaluated_lobes, sampled_lobes
 
 HOMOGENEOUS = (
     "ggx",
@@ -30,23 +31,42 @@ def _cost(baked) -> dict:
 
 
 def homogeneous(bench: Bench) -> list[dict]:
-    cases = [(name, "standard") for name in HOMOGENEOUS if name in bench.recipes]
     rows = []
-    for name, quality in [*cases, ("pyramids", "draft"), ("roof", "high")]:
-        baked = bench.bake(name, quality=quality)
-        sampled, evaluated = sampled_lobes(baked.bsdf), evaluated_lobes(baked.bsdf)
+    for name in (name for name in HOMOGENEOUS if name in bench.recipes):
+        first, baked = bench.bake_with_first_release(name), bench.bake(name)
+        first_lobes = sampled_lobes(first.bsdf, 2**21, ALL_ROUND)
         rows.append(
-            {
-                "material": name if quality == "standard" else f"{name}, {quality}",
-                "lobe, `sample`": bench.lobe_error(name, sampled),
-                "lobe, `eval`": bench.lobe_error(name, evaluated),
-                "noise floor": bench.noise_floor(name),
-                "albedo, `sample`": bench.albedo_error(name, sampled),
-                "albedo, `eval`": bench.albedo_error(name, evaluated),
+            _row(bench, name, baked)
+            | {
+                "time against the first release": baked.seconds / first.seconds,
+                "its lobe error": bench.lobe_error(name, first_lobes, ALL_ROUND),
             }
-            | _cost(baked)
         )
     return rows
+
+
+def qualities(bench: Bench) -> list[dict]:
+    cases = ("pyramids", "draft"), ("pyramids", "high")
+    return [
+        {"quality": quality} | _row(bench, name, bench.bake(name, quality=quality))
+        for name, quality in cases
+    ]
+
+
+def _row(bench: Bench, name: str, baked) -> dict:
+    bsdf, arrays = baked.bsdf, baked.material.smooth.arrays
+    sampled, evaluated = sampled_lobes(bsdf, views=ALL_ROUND), evaluated_lobes(bsdf, 24, ALL_ROUND)
+    errors = bench.lobe_errors(name, sampled, ALL_ROUND)
+    return {
+        "material": name,
+        "lobe error": float(errors.mean()),
+        "worst": float(errors.max()),
+        "of `eval`": bench.lobe_error(name, evaluated, ALL_ROUND),
+        "noise floor": bench.noise_floor(name, ALL_ROUND),
+        "albedo error": bench.albedo_error(name, sampled, ALL_ROUND),
+        "wedges": Symmetry.stored_in(arrays).order,
+        "lobes": len(arrays["anchors"]),
+    } | _cost(baked)
 
 
 def closure_fit(bench: Bench) -> list[dict]:

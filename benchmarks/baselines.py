@@ -62,7 +62,7 @@ def paper_recipe(source, seconds: float) -> list[np.ndarray]:
     while (left := 1 - (time.perf_counter() - started) / seconds) > 0:
         row, walk = (torch.randint(size, (4096,), device=device) for size in (len(wi), 5000))
         chosen = points[row, :, walk, None], alive[row, :, walk, None].float()
-        paths = draw_paths(Batch(wi[row], wi[row, :0], None, *chosen, None, None), random)
+        paths = draw_paths(Batch(wi[row], wi[row, :0], None, None, None, None, *chosen), random)
         predicted = network(torch.cat([paths.point, paths.time, paths.condition], -1))
         (paths.weight * (predicted - paths.velocity).square().sum(-1)).mean().backward()
         optimiser.step(left)

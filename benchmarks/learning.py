@@ -1,11 +1,23 @@
 """Error against bake time, for our models, the paper's recipe and a lookup table."""
 
 import time
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
+from torch.utils._python_dispatch import TorchDispatchMode
+
+from puresample.baking import blank_header
+from puresample.bsdf import load_bsdf
+from puresample.material import Material
+from puresample.material.contents import SMOOTH
+from puresample.optimisation.cpu import tuned_for_small_batches
+from puresample.runtime.devices import select_torch_device
+from puresample.training.learner import Learner, density_class
+from puresample.training.loop import train
+from puresample.training.settings import BakeSettings
 
 from .baselines import lookup_table, paper_recipe
-from .runs import Bench, evaluated_lobes, sampled_lobes
+from .runs import ALL_ROUND, Bench, evaluated_lobes, sampled_lobes
 
 MATERIAL = "pyramids"
 PAPER_SECONDS = 600
@@ -56,6 +68,46 @@ def flows_on_a_conductor(bench: Bench) -> list[dict]:
         rows.append(
             row | {"noise floor": bench.noise_floor("ggx02"), "bake, s": round(baked.seconds)}
         )
+    return rows
+
+
+def operations(bench: Bench) -> list[dict]:
+    count = operations_a_step(bench.source("ggx"), BakeSettings().plan(False))
+    return [{"torch operations in a standard step": count}]
+
+
+def operations_a_step(source, plan) -> float:
+    """Views launch nothing, so they do not count. It is a mean, with the optimiser's rare work."""
+    counts = []
+
+    class Counting(TorchDispatchMode):
+        count = 0
+
+        def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+            self.count += not function.is_view
+            return function(*args, **(kwargs or {}))
+
+    plan = replace(plan, steps=261, rounds=1, albedo_steps=1)
+    learner = Learner(source, density_class("mixture"), plan, 0, 0, "cpu")
+    with Counting() as mode:
+        train(learner, lambda *_: counts.append(mode.count))
+    # Progress is heard every tenth step. The optimiser does more in its first hundred.
+    return (counts[26] - counts[10]) / 160
+
+
+def gpu_plan(bench: Bench) -> list[dict]:
+    """The accuracy of the plan that CUDA gets, on whatever device there is."""
+    source, settings, rows = bench.source(MATERIAL), BakeSettings(), []
+    for device in ("cpu", "cuda"):
+        plan = settings.plan(False, device)
+        with tuned_for_small_batches(plan.groups * plan.group_size):
+            learner = Learner(source, density_class("mixture"), plan, 0, 0, select_torch_device())
+            train(learner)
+        arrays = {SMOOTH + name: array for name, array in learner.arrays().items()}
+        bsdf = load_bsdf(Material(blank_header(source, settings), arrays))
+        error = bench.lobe_error(MATERIAL, sampled_lobes(bsdf, views=ALL_ROUND), ALL_ROUND)
+        steps = sum(plan.round_steps[: learner.rounds_done])
+        rows.append({"plan for": device, "steps": steps, "lobe error": error})
     return rows
 
 

@@ -1,7 +1,10 @@
 """What the benchmarks share: their folder, bakes in fresh processes, and the measures."""
 
+import io
 import json
 import math
+import subprocess
+import tarfile
 import tempfile
 from dataclasses import dataclass
 from functools import cache
@@ -12,8 +15,8 @@ import numpy as np
 from puresample.bsdf import load_bsdf
 from puresample.material import read_material
 from puresample.material.pinned import LOBE_GRID
-from puresample.measure.accuracy import ANGLES
-from puresample.measure.lobes import View, evaluating, measure_light, sampling, walk_lobe
+from puresample.measure.accuracy import ANGLES, views_all_round
+from puresample.measure.lobes import Light, View, evaluating, measure_light, sampling, walk_lobe
 from puresample.measure.stored import lobe_error
 from puresample.recipes import load_source
 
@@ -21,7 +24,9 @@ from .materials import grid_faces, write_obj, write_recipes
 from .processes import timed_process
 from .tiles import TILES, write_tile
 
-VIEWS = [View(math.radians(degrees)) for degrees in ANGLES]
+VIEWS = tuple(View(math.radians(degrees)) for degrees in ANGLES)
+ALL_ROUND = tuple(views_all_round(32))
+FIRST_RELEASE = "03898bc"
 REFERENCE_WALKS = 3_000_000
 
 
@@ -80,7 +85,6 @@ class Bench:
         self.recipes["rings"] = _write_rings(folder / "recipes")
         self.recipes |= {name: write_tile(folder / "recipes", name) for name in TILES}
         self.source = cache(lambda name: load_source(self.recipes[name]))
-        self.reference = cache(self._reference)
 
     def bake(
         self, name: str, model="mixture", quality="standard", texture=0, effort=1.0, sheer=False
@@ -90,36 +94,61 @@ class Bench:
             self.folder
             / f"{name}-{model}-{quality}-{texture}-{effort:g}{'-sheer' * sheer}.puresample"
         )
+        options = {"model": model, "quality": quality, "texture": texture, "effort": effort}
+        flags = [f"--{key}={value}" for key, value in options.items()]
+        return self._run(name, path, flags + ["--transmission"] * sheer)
+
+    def bake_with_first_release(self, name: str, texture=0) -> Baked:
+        """It is taken from the project's git history."""
+        code = self.folder / FIRST_RELEASE
+        if not code.exists():
+            command = ["git", "archive", FIRST_RELEASE, "backend"]
+            archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(code, filter="data")
+        path = self.folder / f"{name}-{texture}-{FIRST_RELEASE}.puresample"
+        return self._run(name, path, [f"--texture={texture}"], PYTHONPATH=str(code / "backend"))
+
+    def _run(self, name: str, path: Path, flags: list[str], **environment: str) -> Baked:
         cost = path.with_suffix(".json")
         if not cost.exists():
-            options = {"model": model, "quality": quality, "texture": texture, "effort": effort}
-            flags = [f"--{key}={value}" for key, value in options.items()]
-            flags += ["--transmission"] * sheer
             command = ["-m", "puresample", "bake", self.recipes[name], "-o", path, *flags]
             with tempfile.TemporaryDirectory() as no_checkpoints:
-                run = timed_process(command, PURESAMPLE_CACHE=no_checkpoints)
+                run = timed_process(command, PURESAMPLE_CACHE=no_checkpoints, **environment)
             cost.write_text(json.dumps([run["seconds"], run["gigabytes"], run["core seconds"]]))
         return Baked(path, *json.loads(cost.read_text()))
 
-    def _reference(self, name: str) -> list:
-        return [walk_lobe(self.source(name), view, REFERENCE_WALKS, seed=7) for view in VIEWS]
+    def reference(self, name: str, views=VIEWS) -> list[Light]:
+        return [self._walked(name, view) for view in views]
 
-    def lobe_error(self, name: str, lobes) -> float:
-        pairs = zip(self.reference(name), lobes, strict=True)
-        return float(np.mean([lobe_error(walked.lobe, lobe) for walked, lobe in pairs]))
+    def _walked(self, name: str, view: View) -> Light:
+        path = self.folder / "references" / f"{name}-{view.theta:.4f}-{view.phi:.4f}.npz"
+        if not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            np.savez(path, **vars(walk_lobe(self.source(name), view, REFERENCE_WALKS, seed=7)))
+        with np.load(path) as arrays:
+            return Light(**arrays)
 
-    def albedo_error(self, name: str, lobes) -> float:
-        walked = np.array([walked.lobe for walked in self.reference(name)])
+    def lobe_errors(self, name: str, lobes, views=VIEWS) -> np.ndarray:
+        pairs = zip(self.reference(name, views), lobes, strict=True)
+        return np.array([lobe_error(walked.lobe, lobe) for walked, lobe in pairs])
+
+    def lobe_error(self, name: str, lobes, views=VIEWS) -> float:
+        return float(self.lobe_errors(name, lobes, views).mean())
+
+    def albedo_error(self, name: str, lobes, views=VIEWS) -> float:
+        walked = np.array([walked.lobe for walked in self.reference(name, views)])
         return float(np.abs((walked - np.array(lobes)).sum((1, 2))).max())
 
-    def noise_floor(self, name: str) -> float:
-        return float(np.mean([lobe_error(*walked.halves) / 2 for walked in self.reference(name)]))
+    def noise_floor(self, name: str, views=VIEWS) -> float:
+        walked = self.reference(name, views)
+        return float(np.mean([lobe_error(*light.halves[:, 0]) / 2 for light in walked]))
 
 
-def sampled_lobes(bsdf, count: int = 2**22) -> list[np.ndarray]:
-    return [measure_light(sampling(bsdf), view, count).lobe for view in VIEWS]
+def sampled_lobes(bsdf, count: int = 2**22, views=VIEWS) -> list[np.ndarray]:
+    return [measure_light(sampling(bsdf), view, count).lobe for view in views]
 
 
-def evaluated_lobes(bsdf, subdivisions: int = 16) -> list[np.ndarray]:
+def evaluated_lobes(bsdf, subdivisions: int = 16, views=VIEWS) -> list[np.ndarray]:
     count = (LOBE_GRID * subdivisions) ** 2
-    return [measure_light(evaluating(bsdf), view, count).lobe for view in VIEWS]
+    return [measure_light(evaluating(bsdf), view, count).lobe for view in views]

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import torch
 
-from .closures.fit import fit_closures
+from .closures.fit import fit_closures_beside
 from .errors import PureSampleError
 from .material import Dye, Header, Material, new_header
 from .material.contents import DETAIL, SMOOTH
@@ -25,6 +25,8 @@ from .training.settings import BakeSettings
 _MEASURING_WALKS = 2_000_000
 _TRAINING_SHARE = 0.75
 """Of a bake's time, for the progress bar."""
+_FINISHING_STEPS = 3500
+"""What measuring and fitting one side of one level cost, in steps of training."""
 
 
 def bake(source: Source, settings: BakeSettings, reporter: Reporter | None = None) -> Material:
@@ -39,7 +41,11 @@ def bake(source: Source, settings: BakeSettings, reporter: Reporter | None = Non
     device = select_torch_device(settings.device)
     levels = {SMOOTH: 0, DETAIL: settings.texture} if settings.texture else {SMOOTH: 0}
     checkpoints = [_checkpoint(source, settings, texture, device) for texture in levels.values()]
-    clock = _Clock(reporter, len(levels))
+    care = min(settings.effort, 1) * (0.25 if settings.quality == "draft" else 1)
+    steps = [settings.plan(texture > 0, device).steps for texture in levels.values()]
+    clock = _Clock(
+        reporter, steps, _FINISHING_STEPS * care * len(levels) * (1 + settings.transmission)
+    )
     arrays: dict[str, np.ndarray] = {}
     try:
         for clock.level, (prefix, texture) in enumerate(levels.items()):
@@ -49,14 +55,17 @@ def bake(source: Source, settings: BakeSettings, reporter: Reporter | None = Non
         _remove(checkpoints)
         raise DivergedError from None
 
-    rest = (time.monotonic() - started) * (1 / _TRAINING_SHARE - 1)
-    reporter.progress("Measuring against fresh walks", _TRAINING_SHARE, rest)
-    care = min(settings.effort, 1) * (0.25 if settings.quality == "draft" else 1)
+    reporter.progress("Measuring against fresh walks", _TRAINING_SHARE, clock.finishing_seconds)
     count = max(2**15, round(_MEASURING_WALKS * care / max(1, walk_cost(source) / 2)))
     material = Material(blank_header(source, settings), arrays)
-    material = measure_material(material, source, count, settings.seed)
-    reporter.progress("Fitting closures for Cycles", (1 + _TRAINING_SHARE) / 2, rest / 2)
-    material = fit_closures(material, care)
+
+    def measured() -> Material:
+        result = measure_material(material, source, count, settings.seed)
+        left = clock.finishing_seconds / 2
+        reporter.progress("Fitting closures for Cycles", (1 + _TRAINING_SHARE) / 2, left)
+        return result
+
+    material = fit_closures_beside(material, care, measured)
     _remove(checkpoints)
     return material.with_header(seconds=round(time.monotonic() - started, 1))
 
@@ -69,7 +78,7 @@ def _learn(
     clock: "_Clock",
     checkpoint: Checkpoint | None,
 ) -> dict[str, np.ndarray]:
-    plan, density = settings.plan(texture > 0), density_class(settings.model)
+    plan, density = settings.plan(texture > 0, device), density_class(settings.model)
     with tuned_for_small_batches(plan.groups * plan.group_size):
         seed, sheer = settings.seed, settings.transmission
         learner = Learner(source, density, plan, texture, seed, device, sheer)
@@ -86,7 +95,7 @@ def _checkpoint(
     """None where nothing tells this source from another."""
     if not source.fingerprint:
         return None
-    plan = settings.plan(texture > 0)
+    plan = settings.plan(texture > 0, device)
     choices = (settings.model, texture, settings.transmission, settings.seed, plan, device)
     return Checkpoint(type(source).__qualname__, source.fingerprint, *choices)
 
@@ -122,20 +131,32 @@ def blank_header(source: Source, settings: BakeSettings) -> Header:
 
 
 class _Clock:
-    """Turns training's progress into the bake's, with the time left."""
+    """Turns training's progress into the bake's. The time left grows when a round is added."""
 
-    def __init__(self, reporter: Reporter, levels: int) -> None:
-        self._reporter, self._levels, self.level = reporter, levels, 0
-        self._first: tuple[float, float] | None = None
-        self._reported_at = 0.0
+    def __init__(self, reporter: Reporter, steps: list[int], finishing_steps: float) -> None:
+        self._reporter, self._steps, self._finishing_steps = reporter, steps, finishing_steps
+        self.level = 0
+        self._last: tuple[float, float] | None = None
+        self._seconds = self._steps_done = self._reported_at = 0.0
 
-    def tick(self, stage: str, fraction: float) -> None:
-        now, fraction = time.monotonic(), (self.level + fraction) / self._levels * _TRAINING_SHARE
-        if self._first is None:
-            self._first = now, fraction
+    @property
+    def finishing_seconds(self) -> float:
+        return self._seconds_for(self._finishing_steps)
+
+    def tick(self, stage: str, fraction: float, steps_left: float) -> None:
+        now = time.monotonic()
+        fraction = (self.level + fraction) / len(self._steps) * _TRAINING_SHARE
+        last, self._last = self._last, (now, steps_left)
+        if last is None:
             if fraction:
                 self._reporter.progress("Resuming an interrupted bake", fraction)
-        elif now - self._reported_at > 0.2:
-            self._reported_at = now
-            pace = (now - self._first[0]) / (fraction - self._first[1])
-            self._reporter.progress(stage, fraction, pace * (1 - fraction))
+        elif steps_left < last[1]:
+            self._seconds += now - last[0]
+            self._steps_done += last[1] - steps_left
+            if now - self._reported_at > 0.2:
+                self._reported_at = now
+                later = sum(self._steps[self.level + 1 :]) + self._finishing_steps
+                self._reporter.progress(stage, fraction, self._seconds_for(steps_left + later))
+
+    def _seconds_for(self, steps: float) -> float:
+        return steps * self._seconds / max(self._steps_done, 1)

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
 
 import drjit as dr
@@ -14,6 +15,9 @@ import pytest
 import torch
 
 from benchmarks.baselines import lobes_in_torch
+from benchmarks.learning import operations_a_step
+from benchmarks.materials import write_recipes
+from puresample import baking
 from puresample.baking import bake
 from puresample.bsdf import load_bsdf
 from puresample.errors import PureSampleError
@@ -23,7 +27,7 @@ from puresample.measure.stored import lobe_error
 from puresample.models import MODELS
 from puresample.models.mixture.train import Trainable
 from puresample.models.plan import Plan, Shape
-from puresample.recipes import source_from_dict
+from puresample.recipes import load_source, source_from_dict
 from puresample.sampling import scatter_in_cube
 from puresample.training import checkpoint, stream
 from puresample.training.learner import Learner, density_class
@@ -33,6 +37,7 @@ from stored_materials import surface
 
 GOLD = {"type": "roughconductor", "material": "Au", "distribution": "ggx", "alpha": 0.2}
 SMALL = Plan(60, 64, 16, Shape(16, 2), lobes=6, albedo_steps=20, distilled_steps=20)
+GROWING = dataclasses.replace(SMALL, steps=20, rounds=4, worthwhile_gain=1e-6, most_lobes=10)
 
 
 @pytest.fixture(autouse=True)
@@ -85,10 +90,18 @@ class StoppedError(Exception):
 
 
 @pytest.mark.parametrize(
-    ("model", "texture", "stop"),
-    [("mixture", 0, 0.55), ("mixture", 4, 0.6), ("flow", 4, 0.3), ("meanflow", 0, 0.75)],
+    ("model", "texture", "stop", "plan"),
+    [
+        ("mixture", 0, 0.55, SMALL),
+        ("mixture", 4, 0.6, SMALL),
+        ("flow", 4, 0.3, SMALL),
+        ("meanflow", 0, 0.75, SMALL),
+        ("mixture", 0, 0.3, GROWING),
+        ("mixture", 0, 0.8, GROWING),
+        ("mixture", 0, 0.94, dataclasses.replace(GROWING, worthwhile_gain=10)),
+    ],
 )
-def test_a_resumed_bake_is_the_unbroken_one(model, texture, stop, monkeypatch):
+def test_a_resumed_bake_is_the_unbroken_one(model, texture, stop, plan, monkeypatch):
     monkeypatch.setattr(checkpoint, "INTERVAL_SECONDS", 0)
     # A small pool, so that it has been overwritten by the time of the interruption.
     monkeypatch.setattr(stream, "_CHUNK_WALKS", 2**13)
@@ -96,18 +109,20 @@ def test_a_resumed_bake_is_the_unbroken_one(model, texture, stop, monkeypatch):
     source, seen = flat(GOLD), []
 
     def run(on_progress, saved):
-        learner = Learner(source, density_class(model), SMALL, texture, 3, "cpu")
+        learner = Learner(source, density_class(model), plan, texture, 3, "cpu")
         train(learner, on_progress, saved)
         return learner.arrays()
 
-    def interrupt(stage, fraction):
+    def interrupt(stage, fraction, left):
         if fraction > stop:
             raise StoppedError
 
     unbroken = run(lambda *_: None, None)
     with pytest.raises(StoppedError):
         run(interrupt, checkpoint.Checkpoint("test"))
-    resumed = run(lambda stage, fraction: seen.append(fraction), checkpoint.Checkpoint("test"))
+    resumed = run(
+        lambda stage, fraction, left: seen.append(fraction), checkpoint.Checkpoint("test")
+    )
     assert seen[0] > stop
     for name, array in unbroken.items():
         np.testing.assert_array_equal(resumed[name], array)
@@ -127,6 +142,39 @@ def test_every_model_learns(model):
     untrained = error()
     train(learner)
     assert error() < min(0.2, untrained / 2)
+
+
+def test_a_hard_tile_earns_more_rounds_and_lobes_than_an_easy_one(tmp_path):
+    plan = Plan(60, 64, 32, Shape(24, 2), 1e-2, lobes=8, rounds=4, albedo_steps=1)
+    plan = dataclasses.replace(plan, worthwhile_gain=0.01, most_lobes=16)
+    sources = flat({"type": "diffuse"}), load_source(write_recipes(tmp_path)["roof"])
+    easy, hard = (Learner(source, Trainable, plan, 0, 0, "cpu") for source in sources)
+    train(easy)
+    train(hard)
+    assert (easy.rounds_done, easy.density.lobes) == (2, 8)
+    assert (hard.rounds_done, hard.density.lobes) == (4, 16)
+
+
+def test_a_standard_step_has_few_operations():
+    assert 50 < operations_a_step(flat(GOLD), BakeSettings().plan(False)) <= 150
+
+
+def test_a_failure_while_measuring_ends_the_fit_beside_it(monkeypatch):
+    def fail(*arguments):
+        raise StoppedError
+
+    monkeypatch.setattr(baking, "measure_material", fail)
+    threads = threading.active_count()
+    with pytest.raises(StoppedError):
+        quick_bake(GOLD, 0.02)
+    assert threading.active_count() == threads
+
+
+def test_a_seed_gives_the_same_whole_material():
+    first, second = (quick_bake(GOLD, 0.05).arrays for _ in range(2))
+    assert first.keys() == second.keys()
+    for name, array in first.items():
+        np.testing.assert_array_equal(second[name], array)
 
 
 def test_a_damaged_checkpoint_is_ignored(tmp_path):
@@ -157,9 +205,12 @@ def test_divergence_is_refused(factor, monkeypatch):
 @pytest.mark.parametrize("model", MODELS)
 def test_every_quality_has_a_plan_and_paper_has_the_papers_sizes(model, texture):
     plans = [BakeSettings(model, quality, texture).plan(texture > 0) for quality in QUALITIES]
-    walks = [plan.steps * plan.groups * plan.group_size for plan in plans]
+    walks = [sum(plan.round_steps) * plan.groups * plan.group_size for plan in plans]
     assert walks == sorted(walks)
     paper = plans[-1]
+    assert not paper.folds and paper == BakeSettings(model, "paper", texture).plan(
+        texture > 0, "cuda"
+    )
     assert paper.shape == (Shape(128, 5, True) if texture else Shape(64, 5))
     assert (paper.latent_channels, paper.learning_rate, paper.adam) == (32, 0.003, True)
 

@@ -13,6 +13,7 @@ from puresample.material.network import layers
 from puresample.measure.lobes import View, evaluating, measure_light
 from puresample.models.plan import Plan, Shape
 from puresample.models.plane import to_plane
+from puresample.models.symmetry import Symmetry
 from puresample.models.torch_parts import Task
 from puresample.relief import Relief
 from puresample.sampling import scatter_in_cube
@@ -138,9 +139,11 @@ def test_torch_and_drjit_agree(name):
     if level.has_relief:
         hit = Relief(level.arrays).first_hit(si.uv, si.wi, mi.Bool(False), mi.Bool(True))
         uv, given = hit.uv, [rows(hit.inputs())]
-    inputs = torch.cat([texture(rows(uv), torch.zeros(count, 1))[0].detach(), *given], -1)
-    points = torch.stack(to_plane(rows(wo).unbind(-1), torch), -1)[..., None]
-    on_plane = torch_half(level, inputs.shape[1]).density(rows(si.wi), inputs, points)[..., 0]
+    latents = texture(rows(uv), torch.zeros(count, 1))[0] if level.textured else rows(uv)[:, :0]
+    inputs, fold = torch.cat([latents.detach(), *given], -1), Symmetry.stored_in(level.arrays).fold(si.wi)
+    points = torch.stack(to_plane(rows(fold.apply(wo)).unbind(-1), torch), -1)[..., None]
+    half = torch_half(level, inputs.shape[1])
+    on_plane = half.density(rows(fold.apply(si.wi)), inputs, points)[..., 0]
 
     density = bsdf.eval(context, si, wo) / bsdf.eval_diffuse_reflectance(si)
     ratio = (rows(density) / (on_plane * 2 / rows(wo)[:, 2:])).numpy()

@@ -118,6 +118,8 @@ def test_a_file_survives_writing_and_reading(name, tmp_path):
         (rezipped({"latents.npy": None}), "latents is missing"),
         (rezipped({"density.1.bias.npy": None}), "density.1.bias"),
         (rezipped({"density.1.weight.npy": npy(np.zeros((3, 3)))}), "wrong shape"),
+        (rezipped({"symmetry.npy": npy(np.ones(2))}), "symmetry .* wrong shape"),
+        (rezipped({"symmetry.npy": npy(np.zeros(3))}), "symmetry is not"),
         (rezipped({"anchors.npy": npy(np.full(8, np.nan))}), "not finite"),
         (rezipped({"anchors.npy": npy(np.array([print], dtype=object))}), "numbers"),
     ],

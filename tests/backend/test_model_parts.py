@@ -15,10 +15,10 @@ from puresample.models.encoding import harmonics
 from puresample.models.flow.train import draw_paths, flow_forward, flow_log_density
 from puresample.models.mixture.gaussians import Gaussian, Mixture
 from puresample.models.mixture.lobes import NARROWEST, WIDEST, gaussian
-from puresample.models.mixture.train import Trainable, _lobe_densities, _monomials
+from puresample.models.mixture.train import Trainable
 from puresample.models.plan import Plan, Shape
 from puresample.models.plane import from_plane, to_plane
-from puresample.models.torch_parts import Batch, Mlp, Task
+from puresample.models.torch_parts import Batch, Mlp, Task, encode
 from puresample.optimisation.soap import Soap, linear_decay
 from puresample.training.texture import LatentTexture
 
@@ -107,18 +107,44 @@ def test_the_mixtures_written_gradient_is_autograds(sides):
     model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=6), Task(dyes=1, sides=sides))
     wi, points = torch.nn.functional.normalize(torch.rand(5, 3)), torch.randn(5, 2, 9)
     weights, side = torch.rand(5, 3, 9), torch.randint(sides, (5, 1, 9))
-    batch = Batch(wi, wi[:, :0], torch.randn(5, 3, 2), points, weights * (1 - 2 * side), 0, 1)
-    mixture = model._lobes(wi, batch.context, batch.features)
-    monomials = _monomials(points + mixture.origin).repeat_interleave(sides, 0)
-    densities = (
-        mixture.logits.softmax(-1) / math.tau @ _lobe_densities(mixture.exponents, monomials)
+    origin, features = torch.stack(to_plane(wi.T, torch), 1), torch.randn(5, 3, 2)
+    batch = Batch(wi, wi[:, :0], origin, features, 0, 1, points, weights * (1 - 2 * side))
+    # Some lobes are stretched, and one is at the limit of sharpness.
+    model.network.head.weight.data *= 3
+    model.network.head.bias.data[5 * 6] = 8
+    logits, geometry, centres, _ = model._lobes(wi, origin, batch.context, features)
+    x, y, xx, xy, yy = (
+        p[..., None] for p in gaussian(geometry.unbind(1), model.anchors.abs(), torch)
     )
+    u, v = (points + origin[..., None]).repeat_interleave(sides, 0)[:, :, None].unbind(1)
+    u, v = u - x - centres[0, ..., None], v - y - centres[1, ..., None]
+    lobes = (-0.5 * (xx * u * u + 2 * xy * u * v + yy * v * v)).exp() * (xx * yy - xy * xy).sqrt()
+    densities = logits.softmax(-1) @ lobes
     own = densities.view(5, sides, 3, 9).gather(1, side[:, None].expand(-1, -1, 3, -1))[:, 0]
     plain = -(weights * own.log()).mean()
     written = model.loss(batch, torch.Generator())
     assert written.item() == pytest.approx(plain.item(), rel=1e-5)
     gradients = (torch.autograd.grad(loss, list(model.parameters())) for loss in (written, plain))
     torch.testing.assert_close(*gradients, atol=1e-5, rtol=1e-3)
+
+
+@pytest.mark.parametrize("sides", [1, 2])
+def test_split_lobes_keep_the_density_and_take_a_dead_ones_place(sides):
+    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=6), Task(dyes=1, sides=sides))
+    model.network.head.bias.data.view(sides, -1, 6)[:, :3, 4] = -30
+    wi, points = torch.nn.functional.normalize(torch.rand(50, 3)), torch.randn(50, 2, 40)
+    origin = torch.stack(to_plane(wi.T, torch), 1)
+    before = model.density(wi, wi[:, :0], points)
+    model.grow(12, Batch(wi, wi[:, :0], origin, torch.zeros(50, 3, 2), 0, 1, points, None))
+    assert model.lobes == 12
+    assert model.network.head.bias.view(sides, -1, 12)[:, :3].min() > -5
+    assert (model.density(wi, wi[:, :0], points) - before).abs().sum() < 0.05 * before.sum()
+
+
+def test_the_harmonics_are_the_same_as_a_matrix_product():
+    directions = torch.nn.functional.normalize(torch.randn(200, 3))
+    expected = torch.stack(harmonics(directions.T), -1)
+    torch.testing.assert_close(encode(directions), expected, atol=2e-5, rtol=0)
 
 
 def test_the_flow_solvers_on_a_linear_field():
@@ -139,7 +165,7 @@ def test_the_flow_solvers_on_a_linear_field():
 def test_flow_times_crowd_at_the_data_and_colours_follow_the_weights():
     weights = torch.tensor([3.0, 0.0, 1.0]).view(1, 3, 1).expand(1, 3, 20_000)
     batch = Batch(
-        torch.ones(1, 3), torch.ones(1, 0), None, torch.zeros(1, 2, 20_000), weights, 0, 1
+        torch.ones(1, 3), torch.ones(1, 0), None, None, 0, 1, torch.zeros(1, 2, 20_000), weights
     )
     paths = draw_paths(batch, torch.Generator().manual_seed(0))
     assert (paths.time > 0.65).float().mean() == pytest.approx(0.7, abs=0.01)

@@ -28,8 +28,8 @@ CASES = {
 
 
 class SmallSettings(BakeSettings):
-    def plan(self, textured):
-        plan = super().plan(textured)
+    def plan(self, textured, device):
+        plan = super().plan(textured, device)
         if textured:
             return replace(plan, shape=Shape(24, 2), latent_channels=8, lobes=5)
         return replace(plan, shape=Shape(32, 2), lobes=12)

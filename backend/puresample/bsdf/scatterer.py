@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -19,6 +20,7 @@ from ..models.drjit_network import Network
 from ..models.drjit_parts import Arrival, DirectionTable, Spot, pick, table_inputs
 from ..models.encoding import Vector, harmonics, raise_to_min_cosine
 from ..models.plane import from_plane, solid_angle_density, to_plane
+from ..models.symmetry import Fold, Symmetry
 from .texels import Texels
 
 
@@ -33,12 +35,14 @@ class Scatterer:
         self._level, self._model = level, half.renderable(level, colours)
         self._events, self._folded = 2 * level.sides - 1, colours is not None or not level.dyes
         self._texels = Texels(level, parallax) if level.textured else None
+        self._symmetry = Symmetry.stored_in(level.arrays)
         if not level.textured:
             self._albedo_table = DirectionTable(lambda wi: self._tabulate_albedos(wi, colours))
         elif not level.compact:
             self._albedo_network = Network(level.arrays, "albedo")
 
     def look(self, arrival: Arrival) -> Spot:
+        _, arrival = self._fold(arrival)
         context = self._texels.context(arrival) if self._texels else []
         spot = self._model.look(arrival, context)
         albedos = [dr.maximum(a, 0) for a in spot.albedos or self._albedos(arrival, context)]
@@ -50,7 +54,8 @@ class Scatterer:
         self, arrival: Arrival, spot: Spot, wo: mi.Vector3f
     ) -> tuple[mi.Color3f, mi.Float]:
         """BSDF × cosine, and the density of `sample` in solid angle."""
-        through, cosine = wo.z < 0, dr.abs(wo.z)
+        fold, arrival = self._fold(arrival)
+        wo, through, cosine = fold.apply(wo), wo.z < 0, dr.abs(wo.z)
         lobe = self._model.lobe(arrival, spot, through)
         on_plane = lobe.density(to_plane((wo.x, wo.y, cosine), dr), arrival.active)
         density = solid_angle_density(on_plane, cosine, dr)
@@ -77,11 +82,12 @@ class Scatterer:
         colour = dr.select(u >= starts[2], mi.UInt32(2), dr.select(u >= starts[1], mi.UInt32(1), 0))
         u = (u - pick(colour, starts)) / pick(colour, odds)
 
-        lobe = self._model.lobe(arrival, spot, through)
+        fold, in_wedge = self._fold(arrival)
+        lobe = self._model.lobe(in_wedge, spot, through)
         point = lobe.sample(colour, u, _unit_gaussian(square), arrival.active)
         x, y, cosine = from_plane(point, dr)
         density = solid_angle_density(lobe.density(point, arrival.active), cosine, dr)
-        wo = mi.Vector3f(x, y, dr.select(through, -cosine, cosine))
+        wo = fold.undo(mi.Vector3f(x, y, dr.select(through, -cosine, cosine)))
         value, pdf = albedo * density, dr.detach(dr.dot(odds, density))
         if self._level.sides > 1:
             wo = dr.select(untouched, -arrival.wi, wo)
@@ -90,6 +96,10 @@ class Scatterer:
                 dr.select(untouched, passing, pdf),
             )
         return dr.detach(wo), pdf, value / dr.select(pdf > 0, pdf, 1), untouched
+
+    def _fold(self, arrival: Arrival) -> tuple[Fold, Arrival]:
+        fold = self._symmetry.fold(arrival.wi)
+        return fold, replace(arrival, wi=fold.apply(arrival.wi))
 
     def _albedos(self, arrival: Arrival, context: list[mi.Float]) -> list[mi.Color3f]:
         if self._texels:

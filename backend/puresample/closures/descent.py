@@ -3,7 +3,9 @@
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from threading import Event
 
 import numpy as np
 import torch
@@ -71,14 +73,15 @@ def descend(
     held_out: Examples,
     whole: WholeTile | None,
     rng: np.random.Generator,
+    stop: Event,
 ) -> ClosureModel:
     """Each distribution gets a start, and the best one the rest of the steps."""
     trial_steps = math.ceil(schedule.steps * _TRIAL_SHARE)
     trials = [_Run(start, distribution, schedule, whole) for distribution in distributions]
     for trial in trials:
-        trial.advance(examples, range(trial_steps), rng)
+        trial.advance(examples, range(trial_steps), rng, stop)
     best = min(trials, key=lambda trial: error(trial.model, held_out))
-    best.advance(examples, range(trial_steps, schedule.steps), rng)
+    best.advance(examples, range(trial_steps, schedule.steps), rng, stop)
     return best.model
 
 
@@ -95,11 +98,15 @@ class _Run:
     ) -> None:
         self.model, self._schedule, self._whole = copy.deepcopy(start), schedule, whole
         self.model.distribution = distribution
-        self._optimiser = Soap(self.model.parameters(), schedule.learning_rate)
+        self._optimiser = Soap(self.model.parameters(), schedule.learning_rate, period=8)
 
-    def advance(self, examples: Examples, steps: range, rng: np.random.Generator) -> None:
+    def advance(
+        self, examples: Examples, steps: range, rng: np.random.Generator, stop: Event
+    ) -> None:
         schedule, importance = self._schedule, _importance(examples.samples)
         for step in steps:
+            if stop.is_set():
+                raise CancelledError
             progress = step / schedule.steps
             chosen = torch.from_numpy(rng.integers(len(importance), size=schedule.batch))
             points = spiral(schedule.quadrature, rng.uniform(0, 2 * np.pi))

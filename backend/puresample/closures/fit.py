@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from threading import Event
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ..errors import PureSampleError
-from ..material import Level, Material
+from ..material import Material
 from ..material.fit import Fit, LevelFit
 from ..optimisation.cpu import tuned_for_small_batches
 from .anchors import find_anchors
@@ -21,7 +24,7 @@ from .formulas import DISTRIBUTIONS
 from .layout import Layout
 from .maps import FAITHFUL_ERROR
 from .model import ClosureModel, DetailModel, SmoothModel, first_terms
-from .parallax import Parallax, tabulate_parallax
+from .parallax import tabulate_parallax
 from .samples import BAKED, Probe, Samples, random_views, spread_places
 from .stored import EDITION, PREFIX, SIDES, without_fit
 from .views import VIEW_SIZE, by_view, interpolate, view_features, view_grid
@@ -69,37 +72,71 @@ _HIGHEST_ALBEDO = 0.99
 
 def fit_closures(material: Material, effort: float = 1.0) -> Material:
     """A copy of `material` with a new fit. Mitsuba's variant must be set."""
+    return fit_closures_beside(material, effort, lambda: material)
+
+
+def fit_closures_beside(
+    material: Material, effort: float, work: Callable[[], Material]
+) -> Material:
+    """What `work` returns, with a fit to `material`.
+
+    Once its samples are drawn the fit needs only torch, so it leaves Mitsuba to `work`.
+    """
     if not 0 < effort <= 1000:
         raise PureSampleError("The effort must be above 0, and at most 1000.")
-    material = without_fit(material)
-    rng = np.random.default_rng(abs(material.header.settings.seed))
-    # The tensors are too small to gain from a GPU, or from more threads.
-    with tuned_for_small_batches(0), torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(int(rng.integers(2**31)))
-        fitter = _Fitter(material, effort, rng)
-        smooth = fitter.fit_smooth() if material.smooth else None
-        close = fitter.fit_detail(material.detail) if material.detail else None
-    whole = smooth or close
-    assert whole
-    faithful, refracted = whole.error <= FAITHFUL_ERROR, _SHEER_LOBES[1] * material.sheer
-    fit = Fit(whole.distribution, whole.error, faithful, EDITION, refracted, close)
-    return Material(replace(material.header, closures=fit), material.arrays | fitter.arrays)
+    fitter = _Fitter(without_fit(material), effort)
+    with ThreadPoolExecutor(1) as pool:
+        fitting = pool.submit(fitter.fit)
+        try:
+            done, fit = without_fit(work()), fitting.result()
+        finally:
+            fitter.stop.set()
+    return Material(replace(done.header, closures=fit), done.arrays | fitter.arrays)
+
+
+class _Lessons(NamedTuple):
+    """Of one side of one level."""
+
+    examples: Examples
+    held_out: Examples
+    whole: WholeTile | None
 
 
 class _Fitter:
     """Fits each side of each level in turn, and gathers what is to be stored."""
 
-    def __init__(self, material: Material, effort: float, rng: np.random.Generator) -> None:
+    def __init__(self, material: Material, effort: float) -> None:
         self.arrays: dict[str, np.ndarray] = {}
-        self._material, self._effort, self._rng = material, effort, rng
+        self.stop = Event()
+        self._material, self._effort = material, effort
+        self._rng = np.random.default_rng(abs(material.header.settings.seed))
         self._sides = range(1 + material.sheer)
         self._terms = first_terms(len(material.header.dyes))
         self._group_size = _GROUP_SIZES.get(material.header.model, _GROUP_SIZE)
         self._groups = round(np.clip(effort, 0.1, 2) * _GROUPS_A_SAMPLE * self._group_size)
-        self._probe = Probe(material.from_afar(), rng)
+        self._probe = Probe(material.from_afar(), self._rng)
         self._albedos = [self._tabulate_albedo(side) for side in self._sides]
+        self._lessons: dict[str, list[_Lessons]] = {}
+        if material.smooth:
+            self._lessons["smooth"] = self._draw_level(self._probe, 1, self._view_inputs)
+        if level := material.detail:
+            self._latents = np.split(level.latents(), level.sides)
+            self._parallax = tabulate_parallax(level)
+            probe = Probe(material, self._rng) if material.smooth else self._probe
+            self._lessons["detail"] = self._draw_level(probe, 3, self._texel_inputs)
 
-    def fit_smooth(self) -> LevelFit:
+    def fit(self) -> Fit:
+        # The tensors are too small to gain from a GPU, or from more threads.
+        with tuned_for_small_batches(0), torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(int(self._rng.integers(2**31)))
+            smooth = self._fit_smooth() if self._material.smooth else None
+            close = self._fit_detail() if self._material.detail else None
+        whole = smooth or close
+        assert whole
+        faithful, refracted = whole.error <= FAITHFUL_ERROR, _SHEER_LOBES[1] * self._material.sheer
+        return Fit(whole.distribution, whole.error, faithful, EDITION, refracted, close)
+
+    def _fit_smooth(self) -> LevelFit:
         glossy, refracted = _SHEER_LOBES if self._material.sheer else _LOBES
         layout = Layout(glossy, refracted, len(self._terms))
 
@@ -110,43 +147,29 @@ class _Fitter:
             anchors, alpha = (torch.cat(parts) for parts in zip(*found, strict=True))
             return SmoothModel(layout, anchors, alpha, self._terms)
 
-        def inputs(side: int) -> Inputs:
-            return lambda wi, _: _tensors(view_features(wi), by_view(self._albedos[side], wi))
-
-        fit, _ = self._fit_level("smooth", _SMOOTH, self._probe, 1, start, inputs)
+        fit, _ = self._fit_level("smooth", _SMOOTH, start)
         for side in self._sides:
             self._store("smooth", side, {"albedo": self._albedos[side].astype(np.float16)})
         return fit
 
-    def fit_detail(self, level: Level) -> LevelFit:
+    def _fit_detail(self) -> LevelFit:
         layout = Layout(_TEXEL_LOBES, int(self._material.sheer), len(self._terms))
-        latents, parallax = np.split(level.latents(), level.sides), tabulate_parallax(level)
 
         def start(samples: Samples) -> ClosureModel:
             anchors = _texel_anchors(samples, layout)
-            return DetailModel(layout, anchors, latents[0], self._terms)
+            return DetailModel(layout, anchors, self._latents[0], self._terms)
 
-        def inputs(side: int) -> Inputs:
-            return lambda wi, uv: self._texel_inputs(latents[side], parallax, side, wi, uv)
-
-        probe = Probe(self._material, self._rng) if self._material.smooth else self._probe
-        fit, models = self._fit_level("detail", _DETAIL, probe, 3, start, inputs)
+        fit, models = self._fit_level("detail", _DETAIL, start)
         places = round(512 * np.clip(self._effort, 0.25, 2))
         for side, model in enumerate(models):
-            gains = balancing_gains(model, inputs(side), self._albedos[side], places, self._rng)
+            inputs = partial(self._texel_inputs, side)
+            gains = balancing_gains(model, inputs, self._albedos[side], places, self._rng)
             self._store("detail", side, {"gain": gains.astype(np.float16)})
         return fit
 
     def _fit_level(
-        self,
-        name: str,
-        schedule: Schedule,
-        probe: Probe,
-        splits: int,
-        start: Callable[[Samples], ClosureModel],
-        inputs: Callable[[int], Inputs],
+        self, name: str, schedule: Schedule, start: Callable[[Samples], ClosureModel]
     ) -> tuple[LevelFit, list[ClosureModel]]:
-        """The level gets `splits` times as many groups as the smooth one, each so much smaller."""
         effort = self._effort
         if schedule is _DETAIL:
             # With fewer steps than this, the texels' colours stay washed out.
@@ -154,18 +177,30 @@ class _Fitter:
         schedule = replace(schedule, steps=math.ceil(schedule.steps * effort))
         distributions: Any = DISTRIBUTIONS
         models, errors = [], []
-        for side in self._sides:
-            examples, held_out = self._draw(probe, side, splits, inputs(side))
-            whole = None if probe is self._probe else self._draw_whole_tile(side, inputs(side))
-            first = start(examples.samples)
-            model = descend(first, distributions, schedule, examples, held_out, whole, self._rng)
+        for side, lessons in enumerate(self._lessons[name]):
+            first = start(lessons.examples.samples)
+            model = descend(first, distributions, schedule, *lessons, self._rng, self.stop)
             distributions, self._terms = [model.distribution], model.terms.detach()
             self._store(name, side, model.arrays())
             models.append(model)
-            errors.append(error(model, held_out))
+            errors.append(error(model, lessons.held_out))
         if len(self._terms):
             self.arrays[f"{PREFIX}dyes"] = self._terms.numpy()
         return LevelFit(distributions[0], round(max(errors), 4)), models
+
+    def _draw_level(
+        self, probe: Probe, splits: int, inputs: Callable[..., list[Tensor]]
+    ) -> list[_Lessons]:
+        """The level gets `splits` times as many groups as the smooth one, each so much smaller."""
+        return [
+            _Lessons(
+                *self._draw(probe, side, splits, partial(inputs, side)),
+                None
+                if probe is self._probe
+                else self._draw_whole_tile(side, partial(inputs, side)),
+            )
+            for side in self._sides
+        ]
 
     def _draw(
         self, probe: Probe, side: int, splits: int, inputs: Inputs
@@ -199,19 +234,15 @@ class _Fitter:
         table[:, :, 0] = np.minimum(table[:, :, 0], _HIGHEST_ALBEDO * (1 - table[:, :, 1:].sum(2)))
         return np.asarray(table)
 
-    def _texel_inputs(
-        self,
-        latents: np.ndarray,
-        parallax: Parallax | None,
-        side: int,
-        wi: np.ndarray,
-        uv: np.ndarray,
-    ) -> list[Tensor]:
+    def _view_inputs(self, side: int, wi: np.ndarray, uv: np.ndarray) -> list[Tensor]:
+        return _tensors(view_features(wi), by_view(self._albedos[side], wi))
+
+    def _texel_inputs(self, side: int, wi: np.ndarray, uv: np.ndarray) -> list[Tensor]:
         """The fit looks texels up as the nodes do, so it learns whatever they will see there."""
         missed = np.zeros(len(wi))
-        if parallax:
-            uv, missed = parallax.look(side, uv, wi, self._rng.random(uv.shape))
-        return _tensors(view_features(wi), interpolate(latents, uv, "wrap"), missed)
+        if self._parallax:
+            uv, missed = self._parallax.look(side, uv, wi, self._rng.random(uv.shape))
+        return _tensors(view_features(wi), interpolate(self._latents[side], uv, "wrap"), missed)
 
     def _store(self, level: str, side: int, arrays: dict[str, np.ndarray]) -> None:
         self.arrays |= {f"{PREFIX}{level}.{SIDES[side]}.{name}": a for name, a in arrays.items()}

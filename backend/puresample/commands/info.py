@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..closures.maps import describe_fit
 from ..material import describe_error, header_json, read_material
+from ..models.symmetry import Symmetry
 from ..progress import Reporter
 
 
@@ -18,7 +19,8 @@ def _rgb(colour: tuple[float, ...]) -> str:
 
 
 def run(args: argparse.Namespace, reporter: Reporter) -> None:
-    header = read_material(args.material).header
+    material = read_material(args.material)
+    header = material.header
     if args.json:
         reporter.done(header_json(header))
         return
@@ -30,6 +32,7 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
         "texture": f"{size} × {size}" if size else "none",
         "dyes": ", ".join(f"{dye.name} ({_rgb(dye.colour)})" for dye in header.dyes) or "none",
         "transmission": "yes" if settings.transmission else "no",
+        "symmetry": str(Symmetry.stored_in(material.smooth.arrays if material.smooth else {})),
         "baked by": f"{header.generator}, in {header.seconds:.0f} s",
         "albedo": _rgb(header.albedo),
         "lobe error": f"{error.lobe:.3f} (noise floor {error.noise_floor:.3f})",

@@ -13,6 +13,8 @@ MIN_COSINE: Final = 0.02
 """Incident directions nearer to the horizon than this (88.9°) are raised to it."""
 MAX_SQUARED_RADIUS: Final = 36.0
 """On the plane, where cos θ is 1.2e-4. Directions nearer to the horizon count as being there."""
+FOLD_BLEND: Final = 0.03
+"""A direction's X and Y move by up to this much before its wedge of a symmetry is chosen."""
 
 # The mixture.
 LOBE_PARAMETERS: Final = 8

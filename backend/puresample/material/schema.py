@@ -59,6 +59,8 @@ def _check_level(level: Level, size: int) -> None:
     if level.has_relief:
         _check_relief(level)
         context += pinned.RELIEF_INPUTS
+    if "symmetry" in level.arrays:
+        _check_symmetry(level)
     features = feature_count(len(level.dyes))
     if level.model in _FLOWS:
         networks = {"albedo": (pinned.HARMONICS, 3), **_FLOWS[level.model]}
@@ -99,6 +101,13 @@ def _latent_channels(level: Level, size: int) -> int:
     _check_shape(level.arrays, "latents.range", (2, channels))
     _check_shape(level.arrays, "latents", (level.sides * size, size, channels))
     return channels
+
+
+def _check_symmetry(level: Level) -> None:
+    _check_shape(level.arrays, "symmetry", (3,))
+    turns, mirrored, axis = level.arrays["symmetry"].tolist()
+    if level.textured or turns not in range(1, 361) or mirrored not in (0, 1) or abs(axis) > 360:
+        raise ValueError("symmetry is not that of a smooth level")
 
 
 def _check_relief(level: Level) -> None:

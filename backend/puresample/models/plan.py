@@ -19,11 +19,14 @@ _SMALL, _MEDIUM = Shape(32, 3), Shape(64, 3)
 @dataclass(frozen=True)
 class Plan:
     steps: int
+    """Of the first round."""
     groups: int
     """Groups in a step's batch. The walks of a group share an incident direction."""
     group_size: int
     shape: Shape
     learning_rate: float = 3e-3
+    decay: float = 1
+    """The rate falls to zero as this power of the steps left. A higher one settles for longer."""
     adam: bool = False
     """Plain Adam, as in the paper, instead of SOAP."""
     reuse: float = 2
@@ -36,8 +39,24 @@ class Plan:
     smoothness: float = 0.1
     """The weight of the latent texture's total variation."""
     lobes: int = 0
+    rounds: int = 1
+    """At most. Each has twice the steps of the last. From the third on, they have to be earned."""
+    worthwhile_gain: float = 0.0
+    """A round earns the next one if it lowers the loss on held-out walks by this much."""
+    most_lobes: int = 0
+    """Rounds that gain much add lobes, up to this number."""
+    folds: bool = True
+    """Whether a smooth level looks for the tile's symmetry, and learns one wedge of it."""
     distilled_shape: Shape = _MEDIUM
     distilled_steps: int = 0
+
+    @property
+    def round_steps(self) -> list[int]:
+        return [self.steps * 2**index for index in range(self.rounds)]
+
+    def for_a_gpu(self) -> "Plan":
+        """There a step's time is that of launching its operations, whatever their size."""
+        return replace(self, steps=math.ceil(self.steps / 2), groups=4 * self.groups)
 
     def for_both_sides(self) -> "Plan":
         """Light from two sides, leaving by two, is four times as much to learn."""
@@ -46,6 +65,7 @@ class Plan:
             self,
             steps=round(self.steps * 1.3),
             lobes=math.ceil(self.lobes * 2 / 3),
+            most_lobes=math.ceil(self.most_lobes * 2 / 3),
             albedo_shape=Shape(width * 4 // 3, depth + 1, residual),
             albedo_steps=self.albedo_steps * 2,
         )
@@ -67,6 +87,7 @@ def paper_plan(textured: bool) -> Plan:
         group_size=16,
         shape=Shape(128, 5, residual=True) if textured else Shape(64, 5),
         adam=True,
+        folds=False,
         reuse=20,
         albedo_shape=Shape(128, 5, residual=True) if textured else Shape(32, 2),
         albedo_steps=3000,

@@ -1,8 +1,9 @@
 """What the torch halves of the models share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -33,16 +34,18 @@ class Batch:
     """[group, 3]"""
     context: Tensor
     """[group, input]"""
+    origin: Tensor
+    """[group, 2]: `wi` on the plane. The mirror direction is opposite."""
     features: Tensor
     """[group, 3, feature]: of the group's dyes, in each colour channel."""
-    points: Tensor
-    """[group, 2, walk]: exit directions, on the plane."""
-    weights: Tensor
-    """[group, 3, walk], over `scale`. They are negative for light that is scattered through."""
     albedos: Tensor
     """[group, event, 3]: the mean weight that is reflected, scattered through and untouched."""
     scale: Tensor
     """[group, 3]: about the albedo, so that dark colours learn as fast as bright ones."""
+    points: Tensor
+    """[group, 2, walk]: exit directions, on the plane."""
+    weights: Tensor
+    """[group, 3, walk], over `scale`. They are negative for light that is scattered through."""
 
 
 @dataclass
@@ -56,6 +59,9 @@ class Stage:
     learning_rate: float
     step_cost: float = 1.0
     """Relative to a step of the density, for the progress bar."""
+    decay: float = 1.0
+    begin: Callable[[], bool] | None = None
+    """Of a stage that may not be needed: readies it, or says that it is not."""
 
 
 Conditions = Callable[[int, torch.Generator], tuple[Tensor, Tensor]]
@@ -70,8 +76,18 @@ class TrainableDensity(nn.Module, ABC):
         super().__init__()
         self.plan = plan
 
+    @property
+    def lobes(self) -> int:
+        return 0
+
     def start_from(self, albedos: Tensor) -> None:
         """Take the means of the first walks, [event, 3], as a first guess."""
+
+    def grow(self, lobes: int, batch: Batch) -> None:
+        """Make room for more detail, where `batch` has its light."""
+
+    def resize_for(self, state: Mapping[str, Tensor]) -> None:
+        """Take the size that it had grown to when `state` was saved."""
 
     @abstractmethod
     def loss(self, batch: Batch, random: torch.Generator) -> Tensor: ...
@@ -146,4 +162,19 @@ class Mlp(nn.Module):
 
 def encode(direction: Tensor) -> Tensor:
     """[n, 3] to [n, HARMONICS]."""
-    return torch.stack(harmonics(direction.unbind(-1)), -1)
+    return _monomials(direction) @ _harmonic_factors(direction.device)
+
+
+def _monomials(direction: Tensor) -> Tensor:
+    """All products of up to four coordinates, most of them several times."""
+    linear = nn.functional.pad(direction, (0, 1), value=1)
+    quadratic = (linear[:, :, None] * linear[:, None]).flatten(1)
+    return (quadratic[:, :, None] * quadratic[:, None]).flatten(1)
+
+
+@cache
+def _harmonic_factors(device: torch.device) -> Tensor:
+    """As a matrix product, the harmonics are a few operations in place of fifty."""
+    points = np.random.default_rng(0).uniform(-1, 1, (128, 3))
+    terms, values = _monomials(torch.from_numpy(points)).numpy(), np.stack(harmonics(points.T), -1)
+    return torch.from_numpy(np.linalg.lstsq(terms, values, 1e-9)[0].round(9)).float().to(device)

@@ -62,8 +62,9 @@ class AlbedoNetwork(nn.Module):
 
     def tally_loss(self, count: int, random: torch.Generator) -> Tensor:
         """The tally must be complete."""
-        rows = torch.randint(len(self.tally), (count,), generator=random, device=random.device)
-        inputs, target, trust = (part[rows] for part in self._tallied)
+        cells = len(self._tallied[0])
+        rows = torch.randint(cells, (count,), generator=random, device=random.device)
+        inputs, target, trust = (part.index_select(0, rows) for part in self._tallied)
         return (trust * (self.network(inputs) - target).square()).mean()
 
     @cached_property
@@ -74,7 +75,9 @@ class AlbedoNetwork(nn.Module):
             side = torch.tensor([-1.0, 1.0], device=wi.device).repeat_interleave(len(wi) // 2)
             inputs = torch.cat([inputs, side[:, None]], -1)
         scale = (self._scale + 1e-9).repeat(self._layout[0])
-        return inputs, albedos / groups.clamp(min=1) / scale, groups / groups.mean()
+        filled = groups[:, 0] > 0
+        inputs, albedos, groups = inputs[filled], albedos[filled], groups[filled]
+        return inputs, albedos / groups / scale, groups / groups.mean()
 
     def arrays(self) -> dict[str, np.ndarray]:
         stored = self.network.arrays("albedo")

@@ -1,7 +1,10 @@
 """All that a bake trains for one level, and the stages that it trains in."""
 
+import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,19 +12,26 @@ from torch import Tensor, nn
 
 from ..models import MODELS
 from ..models.plan import Plan
+from ..models.symmetry import Symmetry
 from ..models.torch_parts import Batch, Stage, Task, TrainableDensity
 from ..relief import Relief
 from ..relief.survey import survey
 from ..sampling import derive_seed
 from ..sources.base import Source
+from ..sources.cost import walk_cost
 from .albedo import AlbedoNetwork
 from .stream import WalkStream
+from .symmetry import find_symmetry
 from .texture import LatentTexture
-from .tracing import Tracer
+from .tracing import Groups, Tracer
 
 _ALBEDO_BATCH = 1024
 _ALBEDO_PULL = 2.0
 """The density is blind to brightness, so the albedo's loss shapes the texture too."""
+_SYMMETRY_SHARE = 0.2
+"""Of the walks that the first round sees. What so many cannot tell apart, it could not learn."""
+_GROWING_GAIN, _GROWTH = 4, 2
+"""A round that gains so many times what is worthwhile is followed by so many times the lobes."""
 
 DensityClass = Callable[[Plan, Task], TrainableDensity]
 
@@ -50,8 +60,15 @@ class Learner(nn.Module):
         self._relief = surveyed.arrays if surveyed else {}
         if surveyed:
             self.texture.start_from(surveyed.normals)
-        tracer = Tracer(source, texture > 0, sheer, Relief(self._relief) if surveyed else None)
-        self.stream = WalkStream(tracer, plan, seed, device)
+        cost, self.symmetry = walk_cost(source), Symmetry()
+        if plan.folds and not texture:
+            walks = _SYMMETRY_SHARE * plan.steps * plan.groups * plan.group_size / cost**0.5
+            self.symmetry = find_symmetry(source, sheer, int(walks), derive_seed(seed, "symmetry"))
+        relief = Relief(self._relief) if surveyed else None
+        tracer = Tracer(source, texture > 0, sheer, relief, self.symmetry)
+        self.stream = WalkStream(tracer, plan, cost, seed, device)
+        self._losses: list[float] = []
+        """On held-out walks, after each round that another has followed."""
 
         context = self.texture.channels + self.stream.given_inputs
         task = Task(context, texture > 0, len(source.palette.dyes), 1 + sheer)
@@ -65,32 +82,77 @@ class Learner(nn.Module):
                 self.albedo = AlbedoNetwork(plan.albedo_shape, task, self.stream.mean_albedos)
         self.to(device)
 
+    @property
+    def rounds_done(self) -> int:
+        """Or under way."""
+        return len(self._losses) + 1
+
     def stages(self) -> Iterator[Stage]:
-        """Only the first one trains the texture."""
+        """Only the rounds, which come first, train the texture."""
         plan = self.plan
-        joint = nn.ModuleList([self.density, *([self.albedo] if self.albedo else [])])
+        joint: nn.Module = self.density
+        if self.albedo and self.texture.channels:
+            joint = nn.ModuleList([self.density, self.albedo])
         name = "Learning the texture" if self.texture.channels else "Learning the lobes"
-        yield Stage(name, plan.steps, joint, self._density_loss, plan.learning_rate)
+        for index, steps in enumerate(plan.round_steps):
+            loss = partial(self._density_loss, sum(plan.round_steps[:index]))
+            begin = partial(self._begin_round, index) if index else None
+            shown = name if index < 2 else f"Refining the lobes, round {index + 1}"
+            yield Stage(shown, steps, joint, loss, plan.learning_rate, 1, plan.decay, begin)
         yield from self.density.later_stages(self._conditions, self.random)
         if self.albedo:
-            steps, rate = plan.albedo_steps, plan.albedo_rate
-            yield Stage("Learning the albedo", steps, self.albedo, self._albedo_loss, rate, 0.3)
+            steps = math.ceil(plan.albedo_steps / min(self.symmetry.order, 4) ** 0.5)
+            loss, rate = self._albedo_loss, plan.albedo_rate
+            yield Stage("Learning the albedo", steps, self.albedo, loss, rate, 0.3)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        albedo = self.albedo.arrays() if self.albedo else {}
-        return {**self.density.arrays(), **albedo, **self.texture.arrays(), **self._relief}
+        parts = (self.density, self.albedo, self.texture, self.symmetry)
+        return {k: a for part in parts if part for k, a in part.arrays().items()} | self._relief
 
-    def _batch(self, count: int) -> tuple[Batch, Tensor]:
+    def state(self) -> dict[str, Any]:
+        return {
+            "density": self.density.state_dict(),
+            "all": self.state_dict(),
+            "losses": self._losses,
+            "random": self.random.get_state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.density.resize_for(state["density"])
+        self.load_state_dict(state["all"])
+        self._losses = state["losses"]
+        self.random.set_state(state["random"].cpu())
+
+    @torch.no_grad()
+    def _begin_round(self, index: int) -> bool:
+        if self.rounds_done != index:
+            return False
+        plan, batches = self.plan, [self._batch(groups)[0] for groups in self.stream.held_out()]
+        losses = [len(batch.wi) * self.density.loss(batch, self.random) for batch in batches]
+        loss = float(sum(losses)) / sum(len(batch.wi) for batch in batches)
+        gain = self._losses[-1] - loss if self._losses else math.inf
+        if gain < plan.worthwhile_gain:
+            return False
+        self._losses.append(loss)
+        lobes = self.density.lobes
+        # The second round gains much on any tile.
+        if index > 2 and gain > _GROWING_GAIN * plan.worthwhile_gain:
+            lobes = min(lobes * _GROWTH, plan.most_lobes)
+        self.density.grow(lobes, batches[0])
+        return True
+
+    def _batch(self, groups: Groups) -> tuple[Batch, Tensor | float]:
         """And the texture's total variation."""
-        groups = self.stream.draw(count, self.random)
+        if not self.texture.channels:
+            return Batch(groups.wi, *groups[3:]), 0.0
         latent, variation = self.texture(groups.uv, groups.back)
         return Batch(groups.wi, torch.cat([latent, groups.given], -1), *groups[4:]), variation
 
-    def _density_loss(self, step: int) -> Tensor:
-        fresh = self.stream.advance(step)
+    def _density_loss(self, earlier_steps: int, step: int) -> Tensor:
+        fresh = self.stream.advance(earlier_steps + step)
         if fresh is not None and self.albedo and self._by_direction_alone:
             self.albedo.add_to_tally(fresh.wi, fresh.back, fresh.albedos)
-        batch, variation = self._batch(self.plan.groups)
+        batch, variation = self._batch(self.stream.draw(self.plan.groups, self.random))
         loss = self.density.loss(batch, self.random)
         if self.texture.channels:
             loss = loss + self.plan.smoothness * variation
@@ -112,5 +174,5 @@ class Learner(nn.Module):
 
     @torch.no_grad()
     def _frozen_batch(self, count: int) -> Batch:
-        self.stream.advance(self.plan.steps)
-        return self._batch(count)[0]
+        self.stream.advance(sum(self.plan.round_steps[: self.rounds_done]) - 1)
+        return self._batch(self.stream.draw(count, self.random, with_walks=False))[0]

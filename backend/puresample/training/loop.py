@@ -1,7 +1,6 @@
 """Running a learner's stages: optimisers, schedule, divergence and checkpoints."""
 
 from collections.abc import Callable
-from typing import Any
 
 import torch
 
@@ -25,30 +24,46 @@ class DivergedError(PureSampleError):
         )
 
 
+Progress = Callable[[str, float, float], None]
+"""Hears the stage, the fraction done, and the work that is known to be left, in steps."""
+
+
 def train(
-    learner: Learner,
-    on_progress: Callable[[str, float], None] = lambda stage, fraction: None,
-    checkpoint: Checkpoint | None = None,
+    learner: Learner, on_progress: Progress = lambda *_: None, checkpoint: Checkpoint | None = None
 ) -> None:
     stages = list(learner.stages())
     saved = checkpoint.load(learner.random.device) if checkpoint else None
     first_stage, first_step = saved["position"] if saved else (0, 0)
-    work = [stage.steps * stage.step_cost for stage in stages]
+    if saved:
+        learner.restore(saved["learner"])
     for index, stage in list(enumerate(stages))[first_stage:]:
-        optimisers = _optimisers(learner, stage, first=index == 0)
-        if saved and index == first_stage:
-            _restore(saved, learner, optimisers)
-        for step in range(first_step if index == first_stage else 0, stage.steps):
+        resumed = saved if index == first_stage else None
+        if not resumed and stage.begin and not stage.begin():
+            continue
+        optimisers = _optimisers(learner, stage, first=index < learner.plan.rounds)
+        for optimiser, state in zip(
+            optimisers, resumed["optimisers"] if resumed else (), strict=False
+        ):
+            optimiser.restore(state)
+        certain = sum(s.steps * s.step_cost for s in stages[index + 1 :] if not s.begin)
+        for step in range(first_step if resumed else 0, stage.steps):
             loss = _step(learner, stage, step, optimisers)
             if step % _WATCH_PERIOD == 0:
                 if not loss.isfinite():
                     raise DivergedError
-                on_progress(stage.name, (sum(work[:index]) + step * stage.step_cost) / sum(work))
+                left = (stage.steps - step) * stage.step_cost + certain
+                on_progress(stage.name, _fraction(stages, index, step), left)
                 if checkpoint and checkpoint.due:
                     checkpoint.save(_snapshot(learner, optimisers, (index, step + 1)))
     # What follows may be interrupted too.
     if checkpoint:
-        checkpoint.save(_snapshot(learner, optimisers, (len(stages) - 1, stages[-1].steps)))
+        checkpoint.save(_snapshot(learner, [], (len(stages), 0)))
+
+
+def _fraction(stages: list[Stage], index: int, step: int) -> float:
+    """A round that may never come counts only as much as the first."""
+    work = [(stages[0] if stage.begin else stage).steps * stage.step_cost for stage in stages]
+    return (sum(work[:index]) + work[index] * step / stages[index].steps) / sum(work)
 
 
 def _optimisers(learner: Learner, stage: Stage, first: bool) -> list[Soap]:
@@ -66,21 +81,10 @@ def _step(learner: Learner, stage: Stage, step: int, optimisers: list[Soap]) -> 
     loss = stage.loss(step)
     loss.backward()
     for optimiser in optimisers:
-        optimiser.step(linear_decay(step, stage.steps))
+        optimiser.step(linear_decay(step, stage.steps) ** stage.decay)
     return loss.detach()
 
 
 def _snapshot(learner: Learner, optimisers: list[Soap], position: tuple[int, int]) -> dict:
-    return {
-        "position": position,
-        "learner": learner.state_dict(),
-        "optimisers": [optimiser.states for optimiser in optimisers],
-        "random": learner.random.get_state(),
-    }
-
-
-def _restore(saved: dict[str, Any], learner: Learner, optimisers: list[Soap]) -> None:
-    learner.load_state_dict(saved["learner"])
-    learner.random.set_state(saved["random"].cpu())
-    for optimiser, states in zip(optimisers, saved["optimisers"], strict=True):
-        optimiser.states = states
+    states = [optimiser.state() for optimiser in optimisers]
+    return {"position": position, "learner": learner.state(), "optimisers": states}

@@ -1,6 +1,6 @@
 """What the user chooses for a bake."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 from ..errors import PureSampleError
@@ -10,7 +10,7 @@ from ..models.plan import Plan, paper_plan
 from ..runtime.devices import DEVICES
 
 QUALITIES = ("draft", "standard", "high", "paper")
-_FAR_EFFORT = 0.7
+_FAR_EFFORT, _FAR_ROUNDS = 0.7, 4
 """Of a smooth level that only shows from afar."""
 
 
@@ -49,7 +49,7 @@ class BakeSettings:
         if not 0 < self.effort <= 1000:
             raise PureSampleError("The effort must be above 0, and at most 1000.")
 
-    def plan(self, textured: bool) -> Plan:
+    def plan(self, textured: bool, device: str = "cpu") -> Plan:
         """Of one level. A material with a texture has both."""
         model = MODELS[self.model]
         if self.quality == "paper":
@@ -57,5 +57,7 @@ class BakeSettings:
         else:
             plan = (model.TEXTURED_PLANS if textured else model.PLANS)[self.quality]
             if self.texture and not textured:
-                plan = plan.scaled(_FAR_EFFORT)
+                plan = replace(plan, rounds=min(plan.rounds, _FAR_ROUNDS)).scaled(_FAR_EFFORT)
+            if device != "cpu":
+                plan = plan.for_a_gpu()
         return (plan.for_both_sides() if self.transmission else plan).scaled(self.effort)

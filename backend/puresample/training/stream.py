@@ -7,12 +7,14 @@ So a resumed bake sees the walks that an unbroken one would.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 
 import torch
+from torch import Tensor
 
 from ..models.plan import Plan
 from ..sampling import derive_seed
-from ..sources.cost import walk_cost
 from .tracing import Groups, Launched, Tracer
 
 _CHUNK_WALKS = 2**19
@@ -21,18 +23,17 @@ _POOL_GROUPS = 2**21
 
 
 class WalkStream:
-    def __init__(self, tracer: Tracer, plan: Plan, seed: int, device: str) -> None:
+    def __init__(self, tracer: Tracer, plan: Plan, cost: float, seed: int, device: str) -> None:
         self._tracer, self._plan, self._seed, self._device = tracer, plan, seed, device
         # Dear walks come in smaller chunks and are reused more, so a bake takes its usual time.
-        cost = walk_cost(tracer.source)
-        reuse = plan.reuse * cost
-        needed = plan.steps * plan.groups * plan.group_size / reuse
+        reuse, steps = plan.reuse * cost, sum(plan.round_steps)
+        needed = steps * plan.groups * plan.group_size / reuse
         walks = max(min(_CHUNK_WALKS / cost, needed), 2**13)
         self._chunk_groups = math.ceil(walks / plan.group_size)
 
         # A new chunk is due every `_period` steps, which use each of its walks `reuse` times.
         self._period = math.ceil(reuse * self._chunk_groups / plan.groups)
-        self._chunks = math.ceil(plan.steps / self._period)
+        self._chunks = math.ceil(steps / self._period)
 
         # The pool is a ring of slots, in which a new chunk takes the place of the oldest.
         room = min(_POOL_WALKS // walks, _POOL_GROUPS // self._chunk_groups)
@@ -42,9 +43,10 @@ class WalkStream:
         first = tracer.collect(self._in_flight, device)
         self.mean_albedos = first.albedos.mean(0)
         self.given_inputs = first.given.shape[1]
-        self._pool = Groups(
-            *(part.new_empty(self._slots * len(part), *part.shape[1:]) for part in first)
-        )
+        # A group is one row, so that a batch is one gather.
+        self._shapes = [part.shape[1:] for part in first]
+        width = sum(shape.numel() for shape in self._shapes)
+        self._pool = first.wi.new_empty(self._slots, self._chunk_groups, width)
 
     def advance(self, step: int) -> Groups | None:
         """Bring the pool to what it holds at `step`. Returns the chunk that is due then, if any."""
@@ -54,21 +56,37 @@ class WalkStream:
         if due - self._slots > self._loaded:
             self._loaded = due - self._slots
             self._in_flight = self._launch(self._loaded)
-        # Wait for the chunk in flight, store it, and start the next.
+        # Wait for the chunk in flight, start the next, and store it.
         while self._loaded < due:
-            fresh = self._scale_weights(self._tracer.collect(self._in_flight, self._device))
-            start = self._loaded % self._slots * self._chunk_groups
-            for stored, part in zip(self._pool, fresh, strict=True):
-                stored[start : start + len(part)] = part
+            fresh = self._tracer.collect(self._in_flight, self._device)
+            slot = self._pool[self._loaded % self._slots]
             self._loaded += 1
             if self._loaded < self._chunks:
                 self._in_flight = self._launch(self._loaded)
+            torch.cat([part.flatten(1) for part in self._scale_weights(fresh)], 1, out=slot)
         return fresh if step % self._period == 0 else None
 
-    def draw(self, count: int, random: torch.Generator) -> Groups:
-        filled = min(self._loaded, self._slots) * self._chunk_groups
-        rows = torch.randint(filled, (count,), generator=random, device=self._device)
-        return Groups(*(part.index_select(0, rows) for part in self._pool))
+    def draw(self, count: int, random: torch.Generator, with_walks: bool = True) -> Groups:
+        """Without them, the groups have their means alone."""
+        shapes = self._shapes
+        if not with_walks:
+            shapes = [*shapes[:-2], torch.Size([2, 0]), torch.Size([3, 0])]
+        widths = [shape.numel() for shape in shapes]
+        filled = self._pool[: self._loaded].flatten(0, 1)[:, : sum(widths)]
+        rows = torch.randint(len(filled), (count,), generator=random, device=self._device)
+        parts = filled.index_select(0, rows).split(widths, 1)
+        return Groups(
+            *(part.view(count, *shape) for part, shape in zip(parts, shapes, strict=True))
+        )
+
+    def held_out(self) -> Iterator[Groups]:
+        """Batches that are never trained on."""
+        for parts in zip(*(part.split(self._plan.groups) for part in self._held_out), strict=True):
+            yield Groups(*parts)
+
+    @cached_property
+    def _held_out(self) -> Groups:
+        return self._scale_weights(self._tracer.collect(self._launch(self._chunks), self._device))
 
     def _launch(self, chunk: int) -> Launched:
         seed = derive_seed(self._seed, "detail" if self._tracer.textured else "training", chunk)
@@ -80,9 +98,9 @@ class WalkStream:
         The divisor of a weight must not depend on its own walk, or the density would be biased.
         """
         scale = groups.scale * self.mean_albedos[:2].sum(0) + 1e-6
-        expected = scale[..., None]
+        expected: Tensor = scale[..., None]
         if not self._tracer.textured:
-            weights = groups.weights.abs()
-            others = (weights.sum(-1, keepdim=True) - weights).clamp(min=0)
-            expected = (others + 8 * expected) / (self._plan.group_size + 7)
+            negated = groups.weights.abs().neg_()
+            others = negated.sub_(negated.sum(-1, keepdim=True)).clamp_(min=0)
+            expected = others.add_(8 * expected).div_(self._plan.group_size + 7)
         return groups._replace(weights=groups.weights / expected, scale=scale)

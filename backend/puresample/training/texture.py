@@ -9,7 +9,7 @@ from ..material.pinned import FACET_SLOPE
 
 
 class LatentTexture(nn.Module):
-    """Of size 0, it gives latents without channels, which is a homogeneous material."""
+    """Of size 0, it has no channels, and the material is homogeneous."""
 
     def __init__(self, size: int, channels: int, sides: int = 1) -> None:
         super().__init__()
@@ -24,8 +24,6 @@ class LatentTexture(nn.Module):
     def forward(self, uv: Tensor, back: Tensor) -> tuple[Tensor, Tensor]:
         """Latents, filtered and wrapped as the BSDF does it, and the total variation round them."""
         size = self.texels.shape[1]
-        if not size:
-            return uv[:, :0], uv.new_zeros(())
         position = uv * size - 0.5
         low = position.floor()
         cells = torch.stack([low, low + 1], -1).long() % size

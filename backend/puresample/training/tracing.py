@@ -14,6 +14,7 @@ from torch import Tensor
 from ..material.dyes import dye_features, feature_count
 from ..material.pinned import MIN_COSINE
 from ..models.plane import to_plane
+from ..models.symmetry import Symmetry
 from ..relief import Relief
 from ..sampling import scatter, uniform_square
 from ..sources.base import Source
@@ -35,17 +36,17 @@ class Groups(NamedTuple):
     """Where a renderer looks the texture up."""
     given: Tensor
     """[group, input]: the context, but for the latents."""
+    origin: Tensor
     features: Tensor
-    points: Tensor
-    weights: Tensor
     albedos: Tensor
     scale: Tensor
+    points: Tensor
+    weights: Tensor
 
 
 class Launched(NamedTuple):
     """A chunk whose kernel runs on while torch trains."""
 
-    wi: Tensor
     back: Tensor
     dyes: Tensor
     of_groups: list[mi.Float]
@@ -63,15 +64,25 @@ def incident_directions(count: int, random: torch.Generator) -> Tensor:
     return torch.stack([radius * azimuth.cos(), radius * azimuth.sin(), theta.cos()], -1)
 
 
+def random_colourways(source: Source, count: int, random: torch.Generator) -> Tensor:
+    """[colourway, dye, 3]. Each channel is apart, and most are near black or white."""
+    own = torch.from_numpy(source.palette.colours)
+    drawn = 0.5 - 0.5 * (math.pi * torch.rand(count, *own.shape, generator=random)).cos()
+    return torch.where(torch.rand(count, 1, 1, generator=random) < _OWN_COLOURS, own, drawn)
+
+
 class Tracer:
-    def __init__(self, source: Source, textured: bool, sheer: bool, relief: Relief | None) -> None:
+    def __init__(
+        self, source: Source, textured: bool, sheer: bool, relief: Relief | None, symmetry: Symmetry
+    ) -> None:
         self.source, self.textured, self._sheer, self._relief = source, textured, sheer, relief
+        self._symmetry = symmetry
 
     def launch(self, groups: int, size: int, seed: int) -> Launched:
         random = torch.Generator().manual_seed(seed)
         wi, start = incident_directions(groups, random), torch.rand(groups, 2, generator=random)
         back = (torch.arange(groups) % 2 * self._sheer).float()[:, None]
-        dyes = self._colourways(groups, random)
+        dyes = random_colourways(self.source, groups, random)
         table = mi.Float(torch.cat([wi, back, start], -1).numpy().ravel())
 
         def of_group(group: mi.UInt32) -> tuple[mi.Vector3f, mi.Bool, mi.Point2f]:
@@ -84,6 +95,8 @@ class Tracer:
         if self._relief:
             hit = self._relief.first_hit(entry, group_wi, from_behind, mi.Bool(True))
             of_groups = [*hit.uv, *hit.inputs()]
+        folded = self._symmetry.fold(group_wi).apply(group_wi)
+        of_groups = [*folded, *to_plane(folded, dr), *of_groups]
 
         # A textured group enters at one point, so that all its walks belong to one texel.
         lane = dr.arange(mi.UInt32, groups * size)
@@ -95,22 +108,24 @@ class Tracer:
             walks = checked_walk(self.source, lane_wi, position, seed)
 
         exits = sort_exits(lane_wi, walks.wo, walks.weight, self._sheer)
-        point = mi.Vector2f(*to_plane(exits.wo, dr))
+        point = mi.Vector2f(*to_plane(self._symmetry.fold(lane_wi).apply(exits.wo), dr))
         point += _BLUR * mi.warp.square_to_std_normal(uniform_square(lane, seed))
         of_walks = [*point, *exits.weight]
         if self._sheer:
             of_walks.append(dr.select(exits.straight, 2.0, dr.select(exits.through, 1.0, 0.0)))
         dr.eval(of_groups, of_walks)
-        return Launched(wi, back, dyes, of_groups, of_walks)
+        return Launched(back, dyes, of_groups, of_walks)
 
     def collect(self, launched: Launched, device: str) -> Groups:
         """The weights are not scaled yet. For a dyed tile, `scale` says how bright its dyes are."""
-        wi, back, dyes = (part.to(device) for part in launched[:3])
+        back, dyes = (part.to(device) for part in launched[:2])
         of_groups, of_walks = (
-            torch.from_numpy(np.stack([c.numpy().reshape(len(wi), -1) for c in part], 1)).to(device)
-            for part in launched[3:]
+            torch.from_numpy(np.stack([c.numpy().reshape(len(back), -1) for c in part], 1))
+            for part in launched[2:]
         )
-        uv, given, weights = of_groups[:, :2, 0], of_groups[:, 2:, 0], of_walks[:, 2:5]
+        of_groups, of_walks = of_groups.to(device), of_walks.to(device)
+        wi, origin, uv, given = of_groups[..., 0].tensor_split([3, 5, 7], 1)
+        points, weights = of_walks[:, :2], of_walks[:, 2:5]
         albedos = weights.mean(-1)[:, None]
         if self._sheer:
             events = [weights * (of_walks[:, 5:] == event) for event in range(3)]
@@ -120,10 +135,4 @@ class Tracer:
         if feature_count(dyes.shape[1]):
             features = torch.stack(dye_features(dyes.unbind(1), torch), -1)
             scale = 0.2 + 1.6 * dyes.mean(1)
-        return Groups(wi, back, uv, given, features, of_walks[:, :2], weights, albedos, scale)
-
-    def _colourways(self, groups: int, random: torch.Generator) -> Tensor:
-        """[group, dye, 3]. Each channel is apart, and most are near black or white."""
-        own = torch.from_numpy(self.source.palette.colours)
-        drawn = 0.5 - 0.5 * (math.pi * torch.rand(groups, *own.shape, generator=random)).cos()
-        return torch.where(torch.rand(groups, 1, 1, generator=random) < _OWN_COLOURS, own, drawn)
+        return Groups(wi, back, uv, given, origin, features, albedos, scale, points, weights)

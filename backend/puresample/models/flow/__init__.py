@@ -11,8 +11,8 @@ MEASURING_LANES = 2**14
 
 PLANS = {
     "draft": Plan(1500, 512, 2, Shape(32, 3), 1e-2, reuse=1, albedo_steps=500),
-    "standard": Plan(9000, 1024, 2, Shape(48, 4), 6e-3, reuse=1),
-    "high": Plan(30_000, 2048, 2, Shape(64, 5), 4e-3, reuse=1, albedo_steps=3000),
+    "standard": Plan(15_000, 1024, 2, Shape(48, 5), 1e-2, decay=2, reuse=1),
+    "high": Plan(30_000, 2048, 2, Shape(64, 5), 6e-3, decay=2, reuse=1, albedo_steps=3000),
 }
 TEXTURED_PLANS = {
     "draft": Plan(1200, 512, 2, Shape(32, 3), 1e-2, reuse=1, albedo_steps=300),

@@ -1,11 +1,12 @@
 """Maximum likelihood for the mixture. One network call serves all the walks of a group."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, logsigmoid
 
 from ...material.dyes import feature_count
@@ -13,23 +14,28 @@ from ...material.pinned import FACET_ANCHOR, FACET_INPUTS, HARMONICS, LOBE_PARAM
 from ..plan import Plan
 from ..plane import to_plane
 from ..torch_parts import Batch, Mlp, Task, TrainableDensity, encode
-from .lobes import determinant, facet_anchor, facet_inputs, gaussian
+from .likelihood import Gaussians, LogLikelihood, monomials
+from .lobes import facet_anchor, facet_inputs
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _ALBEDO_PULL, _DYED_ALBEDO_PULL = 4.0, 8.0
 """Beside the lobes' loss. The eye sees a wrong brightness sooner than a wrong direction."""
 _DARKEST = 1e-6
+_SHARPNESS = 5
+"""Its place among a lobe's parameters."""
+_DEAD_SHARE = 0.02
+"""Of an even share of the light."""
 
 
 class _Lobes(NamedTuple):
     """A row is a group's light that leaves by one side."""
 
-    exponents: Tensor
-    """[row, 6, lobe]: of each log density, a quadratic about the mirror direction."""
     logits: Tensor
     """[row, 3, lobe]"""
-    origin: Tensor
-    """[group, 2, 1]: the incident direction on the plane."""
+    geometry: Tensor
+    """[row, 5, lobe]"""
+    centres: Tensor
+    """[2, row, lobe]: the anchors, from the mirror direction. There sharp lobes lose no digits."""
     passing: Tensor
     """[group, 3 + dye]: of a sheer, textured level, the untouched light's logits and slopes."""
 
@@ -56,6 +62,10 @@ class Trainable(TrainableDensity):
         if task.textured and task.dyes:
             self._narrow_dye_outputs()
 
+    @property
+    def lobes(self) -> int:
+        return len(self.anchors)
+
     def _narrow_dye_outputs(self) -> None:
         """They read a third of the last layer, so that dyes add little to a render's time."""
         seen = torch.ones_like(self.network.head.weight)
@@ -78,24 +88,47 @@ class Trainable(TrainableDensity):
         lobes.view(sides, -1, self.plan.lobes)[:, :3] = energies.log()[..., None]
         head.weight.zero_()
 
+    @torch.no_grad()
+    def grow(self, lobes: int, batch: Batch) -> None:
+        """The lobes with the most light split in two, which also take the places of dead ones."""
+        shares = self._lobes(batch.wi, batch.origin, batch.context, batch.features).logits
+        shares = shares.softmax(-1).mean((0, 1))
+        alive = shares > _DEAD_SHARE / len(shares)
+        parents, weights = alive.nonzero()[:, 0].tolist(), shares[alive].tolist()
+        changes = shares.new_zeros(LOBE_PARAMETERS + self._slopes, lobes)
+        for child in range(len(parents), lobes):
+            heaviest = weights.index(max(weights))
+            weights[heaviest] /= 2
+            parents.append(parents[heaviest])
+            weights.append(weights[heaviest])
+            changes[:3, heaviest] -= math.log(2)
+            changes[:, child] = changes[:, heaviest]
+            # Twins would stay twins.
+            changes[_SHARPNESS, heaviest] -= 0.1
+            changes[_SHARPNESS, child] += 0.1
+        self._take_lobes(parents)
+        self.network.head.bias += changes.flatten().repeat(self._task.sides)
+
+    def resize_for(self, state: Mapping[str, Tensor]) -> None:
+        if len(state["anchors"]) != len(self.anchors):
+            self._take_lobes([0] * len(state["anchors"]))
+
+    def _take_lobes(self, lobes: list[int]) -> None:
+        head, count = self.network.head, len(self.anchors)
+        head.weight, head.bias = (
+            nn.Parameter(part.detach().unflatten(0, (-1, count))[:, lobes].flatten(0, 1))
+            for part in (head.weight, head.bias)
+        )
+        self.anchors, self._outputs[0] = self.anchors[lobes], len(head.bias)
+
     def loss(self, batch: Batch, random: torch.Generator) -> Tensor:
-        mixture = self._lobes(batch.wi, batch.context, batch.features)
-        exponents, shares = mixture.exponents, mixture.logits.softmax(-1) / math.tau
-        # The gradient is written out: autograd would pass over [row, lobe, walk] twice as often.
-        with torch.no_grad():
-            monomials, weights = _monomials(batch.points + mixture.origin), batch.weights
-            weights = weights / weights.numel()
-            if self._task.sides > 1:
-                monomials = monomials.repeat_interleave(2, 0)
-                weights = torch.stack([weights, -weights], 1).flatten(0, 1).relu_()
-            lobes = _lobe_densities(exponents, monomials)
-            density = torch.bmm(shares, lobes).add_(1e-20)
-            pull = weights / density
-            by_share = torch.bmm(pull, lobes.mT)
-            by_exponent = torch.bmm(monomials, lobes.mul_(torch.bmm(shares.mT, pull)).mT)
-            value = -(weights * density.log()).sum()
-        surrogate = -(shares * by_share).sum() - (exponents * by_exponent).sum()
-        loss = value + (surrogate - surrogate.detach())
+        mixture = self._lobes(batch.wi, batch.origin, batch.context, batch.features)
+        terms, weights = monomials(batch.points + batch.origin[..., None]), batch.weights
+        if self._task.sides > 1:
+            terms = terms.repeat_interleave(2, 0)
+            weights = torch.stack([weights, -weights], 1).flatten(0, 1).relu_()
+        likelihood = LogLikelihood.apply(*mixture[:3], self.anchors != 0, terms, weights)
+        loss: Tensor = likelihood * (-1 / batch.weights.numel())
         if not self.has_albedo:
             return loss
         strength = _DYED_ALBEDO_PULL if self._task.dyes else _ALBEDO_PULL
@@ -118,60 +151,46 @@ class Trainable(TrainableDensity):
 
     @torch.no_grad()
     def density(self, wi: Tensor, context: Tensor, points: Tensor) -> Tensor:
-        mixture = self._lobes(wi, context, wi.new_zeros(len(wi), 3, feature_count(self._task.dyes)))
-        exponents, logits = (part[:: self._task.sides] for part in mixture[:2])
-        lobes = _lobe_densities(exponents, _monomials(points + mixture.origin))
-        return torch.bmm(logits.softmax(-1) / math.tau, lobes)
+        origin = torch.stack(to_plane(wi.unbind(1), torch), 1)
+        grey = wi.new_zeros(len(wi), 3, feature_count(self._task.dyes))
+        logits, geometry, centres, _ = self._lobes(wi, origin, context, grey)
+        rows = slice(None, None, self._task.sides)
+        lobes = Gaussians(geometry[rows], centres[:, rows], self.anchors != 0)
+        values = lobes.densities(monomials(points + origin[..., None]))
+        return torch.bmm(logits[rows].softmax(-1) / math.tau, values)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {**self.network.arrays("density"), "anchors": self.anchors.cpu().numpy()}
 
-    def _lobes(self, wi: Tensor, context: Tensor, features: Tensor) -> _Lobes:
-        """A lobe's log density is a quadratic, so all lobes at all points are one matrix product.
-
-        The origin is the mirror direction: there the sharpest lobes lose no digits.
-        """
-        sides, anchors = self._task.sides, self.anchors
-        origin = torch.stack(to_plane(wi[..., None].unbind(1), torch), 1)
+    def _lobes(self, wi: Tensor, origin: Tensor, context: Tensor, features: Tensor) -> _Lobes:
+        sides, anchors, origin = self._task.sides, self.anchors, origin.T[..., None]
         if self._task.textured:
             facet = facet_inputs(wi.unbind(1), context[:, :2].unbind(1))
             inputs = torch.stack(facet, -1)
-            own_mirror = torch.stack(facet_anchor(facet, torch), 1)[..., None]
+            own_mirror = torch.stack(facet_anchor(facet, torch))[..., None]
             centres = origin + torch.where(anchors == FACET_ANCHOR, own_mirror, anchors * origin)
         else:
-            inputs, centres = encode(wi), (anchors + 1) * origin
-        raw, bends, passing = self.network(torch.cat([inputs, context], -1)).split(
-            self._outputs, -1
-        )
+            inputs, centres = encode(wi), torch.addcmul(origin, anchors, origin)
+        raw = self.network(torch.cat([inputs, context], -1) if context.numel() else inputs)
+        raw, bends, passing = _split(raw, self._outputs)
         if bends.numel():
             # A slope for every lobe and feature would be dear. The others bend the logarithms.
             logs, others = features[..., : self._slopes], features[..., self._slopes :]
             features = torch.baddbmm(logs, others, bends.reshape(len(wi), -1, self._slopes))
         if sides > 1:
-            centres, features = (part.repeat_interleave(2, 0) for part in (centres, features))
+            centres, features = centres.repeat_interleave(2, 1), features.repeat_interleave(2, 0)
         raw = raw.reshape(len(wi) * sides, -1, len(anchors))
-        logits, geometry, slopes = raw.split([3, 5, self._slopes], 1)
+        logits, geometry, slopes = _split(raw, [3, 5, self._slopes])
         if self._slopes:
             logits = torch.baddbmm(logits, features, slopes)
-
-        x, y, xx, xy, yy = gaussian(geometry.unbind(1), anchors.abs().clamp(max=1), torch)
-        centre_x, centre_y = centres.unbind(1)
-        x, y = x + centre_x, y + centre_y
-        slope_x, slope_y = xx * x + xy * y, xy * x + yy * y
-        constant = determinant(xx, xy, yy, torch).log() - x * slope_x - y * slope_y
-        return _Lobes(
-            torch.stack([xx, xy, yy, slope_x, slope_y, constant], 1), logits, origin, passing
-        )
+        return _Lobes(logits, geometry, centres, passing)
 
 
-def _monomials(points: Tensor) -> Tensor:
-    u, v = points.unbind(1)
-    return torch.stack([-0.5 * u * u, -u * v, -0.5 * v * v, u, v, torch.full_like(u, 0.5)], 1)
-
-
-def _lobe_densities(exponents: Tensor, monomials: Tensor) -> Tensor:
-    # On the CPU exp2 is 4 times faster than exp. The lower bound avoids slow denormal numbers.
-    return torch.bmm(exponents.mT / math.log(2), monomials).clamp_(-65, 30).exp2_()
+def _split(values: Tensor, widths: list[int]) -> list[Tensor]:
+    """Along the second axis. Empty parts stay out of the gradient, where each is an operation."""
+    filled = [width for width in widths if width]
+    parts = iter(values.split(filled, 1) if len(filled) > 1 else [values])
+    return [next(parts) if width else values.detach()[:, :0] for width in widths]
 
 
 def _first_lobes(count: int) -> tuple[Tensor, Tensor]:
@@ -196,5 +215,5 @@ def _with_free_lobes(
     start = torch.zeros(LOBE_PARAMETERS, count)
     start[3, len(anchors) :] = radius * (rank * _GOLDEN_ANGLE).cos()
     start[4, len(anchors) :] = radius * (rank * _GOLDEN_ANGLE).sin()
-    start[5] = torch.cat([sharpness, torch.full((free,), free_sharpness)])
+    start[_SHARPNESS] = torch.cat([sharpness, torch.full((free,), free_sharpness)])
     return torch.tensor(anchors + [0.0] * free), start

@@ -151,8 +151,8 @@ def test_a_hard_tile_earns_more_rounds_and_lobes_than_an_easy_one(tmp_path):
     easy, hard = (Learner(source, Trainable, plan, 0, 0, "cpu") for source in sources)
     train(easy)
     train(hard)
-    assert (easy.rounds_done, easy.density.lobes) == (2, 8)
-    assert (hard.rounds_done, hard.density.lobes) == (4, 16)
+    assert (easy.rounds_done, len(easy.density.anchors)) == (2, 8)
+    assert (hard.rounds_done, len(hard.density.anchors)) == (4, 16)
 
 
 def test_a_standard_step_has_few_operations():

@@ -140,7 +140,10 @@ def test_torch_and_drjit_agree(name):
         hit = Relief(level.arrays).first_hit(si.uv, si.wi, mi.Bool(False), mi.Bool(True))
         uv, given = hit.uv, [rows(hit.inputs())]
     latents = texture(rows(uv), torch.zeros(count, 1))[0] if level.textured else rows(uv)[:, :0]
-    inputs, fold = torch.cat([latents.detach(), *given], -1), Symmetry.stored_in(level.arrays).fold(si.wi)
+    inputs, fold = (
+        torch.cat([latents.detach(), *given], -1),
+        Symmetry.stored_in(level.arrays).fold(si.wi),
+    )
     points = torch.stack(to_plane(rows(fold.apply(wo)).unbind(-1), torch), -1)[..., None]
     half = torch_half(level, inputs.shape[1])
     on_plane = half.density(rows(fold.apply(si.wi)), inputs, points)[..., 0]

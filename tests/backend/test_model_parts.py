@@ -130,13 +130,13 @@ def test_the_mixtures_written_gradient_is_autograds(sides):
 
 @pytest.mark.parametrize("sides", [1, 2])
 def test_split_lobes_keep_the_density_and_take_a_dead_ones_place(sides):
-    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=6), Task(dyes=1, sides=sides))
+    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=6, most_lobes=12), Task(dyes=1, sides=sides))
     model.network.head.bias.data.view(sides, -1, 6)[:, :3, 4] = -30
     wi, points = torch.nn.functional.normalize(torch.rand(50, 3)), torch.randn(50, 2, 40)
     origin = torch.stack(to_plane(wi.T, torch), 1)
     before = model.density(wi, wi[:, :0], points)
-    model.grow(12, Batch(wi, wi[:, :0], origin, torch.zeros(50, 3, 2), 0, 1, points, None))
-    assert model.lobes == 12
+    model.refit_size(Batch(wi, wi[:, :0], origin, torch.zeros(50, 3, 2), 0, 1, points, None), True)
+    assert len(model.anchors) == 12
     assert model.network.head.bias.view(sides, -1, 12)[:, :3].min() > -5
     assert (model.density(wi, wi[:, :0], points) - before).abs().sum() < 0.05 * before.sum()
 

@@ -30,9 +30,9 @@ from .stored import EDITION, PREFIX, SIDES, without_fit
 from .views import VIEW_SIZE, by_view, interpolate, view_features, view_grid
 
 _SMOOTH = Schedule(
-    steps=700,
+    steps=520,
     batch=96,
-    learning_rate=8e-3,
+    learning_rate=1.1e-2,
     quadrature=16,
     errors={
         Comparison.distance: 1,

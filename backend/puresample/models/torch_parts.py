@@ -76,18 +76,14 @@ class TrainableDensity(nn.Module, ABC):
         super().__init__()
         self.plan = plan
 
-    @property
-    def lobes(self) -> int:
-        return 0
-
     def start_from(self, albedos: Tensor) -> None:
         """Take the means of the first walks, [event, 3], as a first guess."""
 
-    def grow(self, lobes: int, batch: Batch) -> None:
-        """Make room for more detail, where `batch` has its light."""
+    def refit_size(self, batch: Batch, grow: bool) -> None:
+        """Between rounds: shed what `batch` does not use, and perhaps make room for more detail."""
 
     def resize_for(self, state: Mapping[str, Tensor]) -> None:
-        """Take the size that it had grown to when `state` was saved."""
+        """Take the size that it had when `state` was saved."""
 
     @abstractmethod
     def loss(self, batch: Batch, random: torch.Generator) -> Tensor: ...

@@ -30,8 +30,8 @@ _ALBEDO_PULL = 2.0
 """The density is blind to brightness, so the albedo's loss shapes the texture too."""
 _SYMMETRY_SHARE = 0.2
 """Of the walks that the first round sees. What so many cannot tell apart, it could not learn."""
-_GROWING_GAIN, _GROWTH = 4, 2
-"""A round that gains so many times what is worthwhile is followed by so many times the lobes."""
+_GROWING_GAIN = 1.5
+"""A round that gains so many times what is worthwhile is followed by more lobes."""
 
 DensityClass = Callable[[Plan, Task], TrainableDensity]
 
@@ -127,18 +127,19 @@ class Learner(nn.Module):
     def _begin_round(self, index: int) -> bool:
         if self.rounds_done != index:
             return False
-        plan, batches = self.plan, [self._batch(groups)[0] for groups in self.stream.held_out()]
-        losses = [len(batch.wi) * self.density.loss(batch, self.random) for batch in batches]
-        loss = float(sum(losses)) / sum(len(batch.wi) for batch in batches)
+        plan, held_out = self.plan, self.stream.held_out
+        total = 0.0
+        for parts in zip(*(part.split(plan.groups) for part in held_out), strict=True):
+            batch = self._batch(Groups(*parts))[0]
+            total += len(batch.wi) * float(self.density.loss(batch, self.random))
+        loss = total / len(held_out.wi)
         gain = self._losses[-1] - loss if self._losses else math.inf
         if gain < plan.worthwhile_gain:
             return False
         self._losses.append(loss)
-        lobes = self.density.lobes
         # The second round gains much on any tile.
-        if index > 2 and gain > _GROWING_GAIN * plan.worthwhile_gain:
-            lobes = min(lobes * _GROWTH, plan.most_lobes)
-        self.density.grow(lobes, batches[0])
+        grow = index > 2 and gain > _GROWING_GAIN * plan.worthwhile_gain
+        self.density.refit_size(self._batch(held_out)[0], grow)
         return True
 
     def _batch(self, groups: Groups) -> tuple[Batch, Tensor | float]:

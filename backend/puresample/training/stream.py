@@ -7,7 +7,6 @@ So a resumed bake sees the walks that an unbroken one would.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 
 import torch
@@ -79,13 +78,9 @@ class WalkStream:
             *(part.view(count, *shape) for part, shape in zip(parts, shapes, strict=True))
         )
 
-    def held_out(self) -> Iterator[Groups]:
-        """Batches that are never trained on."""
-        for parts in zip(*(part.split(self._plan.groups) for part in self._held_out), strict=True):
-            yield Groups(*parts)
-
     @cached_property
-    def _held_out(self) -> Groups:
+    def held_out(self) -> Groups:
+        """A chunk that is never trained on."""
         return self._scale_weights(self._tracer.collect(self._launch(self._chunks), self._device))
 
     def _launch(self, chunk: int) -> Launched:

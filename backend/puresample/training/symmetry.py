@@ -28,7 +28,7 @@ _GRID, _COARSE = 24, 4
 _CELLS = 2 * _GRID**2 + 1
 _FEWEST_WALKS = 2**9
 """A copy. With fewer, too much would pass for symmetric."""
-_DEVIATIONS = 3.5
+_DEVIATIONS = 4.5
 _FALSE_ALARMS = 1e-3
 
 

@@ -23,8 +23,10 @@ _ALBEDO_PULL, _DYED_ALBEDO_PULL = 4.0, 8.0
 _DARKEST = 1e-6
 _SHARPNESS = 5
 """Its place among a lobe's parameters."""
-_DEAD_SHARE = 0.02
-"""Of an even share of the light."""
+_DEAD_SHARE, _DEAD_PEAK = 1e-3, 0.03
+"""A dead lobe has less of the light than this on average, and from any direction."""
+_LOBES_A_GATHER = 4
+"""A renderer fetches so many at a time, so fewer would be no faster."""
 
 
 class _Lobes(NamedTuple):
@@ -62,10 +64,6 @@ class Trainable(TrainableDensity):
         if task.textured and task.dyes:
             self._narrow_dye_outputs()
 
-    @property
-    def lobes(self) -> int:
-        return len(self.anchors)
-
     def _narrow_dye_outputs(self) -> None:
         """They read a third of the last layer, so that dyes add little to a render's time."""
         seen = torch.ones_like(self.network.head.weight)
@@ -89,12 +87,16 @@ class Trainable(TrainableDensity):
         head.weight.zero_()
 
     @torch.no_grad()
-    def grow(self, lobes: int, batch: Batch) -> None:
-        """The lobes with the most light split in two, which also take the places of dead ones."""
-        shares = self._lobes(batch.wi, batch.origin, batch.context, batch.features).logits
-        shares = shares.softmax(-1).mean((0, 1))
-        alive = shares > _DEAD_SHARE / len(shares)
+    def refit_size(self, batch: Batch, grow: bool) -> None:
+        """Dead lobes are dropped. To grow, those with the most light split in two."""
+        logits = self._lobes(batch.wi, batch.origin, batch.context, batch.features).logits
+        shares, peaks = logits.softmax(-1).mean((0, 1)), logits.softmax(-1).amax((0, 1))
+        alive = (shares > _DEAD_SHARE) | (peaks > _DEAD_PEAK)
         parents, weights = alive.nonzero()[:, 0].tolist(), shares[alive].tolist()
+        lobes = len(parents)
+        if grow:
+            lobes = max(lobes, min(2 * lobes, self.plan.most_lobes))
+        lobes += -lobes % _LOBES_A_GATHER
         changes = shares.new_zeros(LOBE_PARAMETERS + self._slopes, lobes)
         for child in range(len(parents), lobes):
             heaviest = weights.index(max(weights))

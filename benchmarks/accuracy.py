@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from puresample.material.symmetry import Symmetry
 from puresample.measure.lobes import View, measure_light, sampling, walk_lobe
 from puresample.measure.stored import lobe_error
-from puresample.models.symmetry import Symmetry
 
 from .materials import PATCH_ALPHAS
 from .processes import timed_process

@@ -145,7 +145,7 @@ def test_every_model_learns(model):
 
 
 def test_a_hard_tile_earns_more_rounds_and_lobes_than_an_easy_one(tmp_path):
-    plan = Plan(60, 64, 32, Shape(24, 2), 1e-2, lobes=8, rounds=4, albedo_steps=1)
+    plan = Plan(150, 64, 32, Shape(24, 2), 1e-2, lobes=8, rounds=4, albedo_steps=1)
     plan = dataclasses.replace(plan, worthwhile_gain=0.01, most_lobes=16)
     sources = flat({"type": "diffuse"}), load_source(write_recipes(tmp_path)["roof"])
     easy, hard = (Learner(source, Trainable, plan, 0, 0, "cpu") for source in sources)

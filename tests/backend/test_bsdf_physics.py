@@ -10,10 +10,11 @@ import torch
 
 from puresample.bsdf import load_bsdf
 from puresample.material.network import layers
+from puresample.material.symmetry import Symmetry
 from puresample.measure.lobes import View, evaluating, measure_light
+from puresample.models.folding import fold_of
 from puresample.models.plan import Plan, Shape
 from puresample.models.plane import to_plane
-from puresample.models.symmetry import Symmetry
 from puresample.models.torch_parts import Task
 from puresample.relief import Relief
 from puresample.sampling import scatter_in_cube
@@ -142,7 +143,7 @@ def test_torch_and_drjit_agree(name):
     latents = texture(rows(uv), torch.zeros(count, 1))[0] if level.textured else rows(uv)[:, :0]
     inputs, fold = (
         torch.cat([latents.detach(), *given], -1),
-        Symmetry.stored_in(level.arrays).fold(si.wi),
+        fold_of(Symmetry.stored_in(level.arrays), si.wi),
     )
     points = torch.stack(to_plane(rows(fold.apply(wo)).unbind(-1), torch), -1)[..., None]
     half = torch_half(level, inputs.shape[1])

@@ -14,9 +14,10 @@ from benchmarks.tiles import SQUARE, diffuse, dye, write_tile
 from puresample import Source, Walks
 from puresample.baking import bake
 from puresample.material.pinned import FOLD_BLEND
+from puresample.material.symmetry import Symmetry
 from puresample.measure.accuracy import Probe, views_all_round
 from puresample.measure.lobes import walk_lobe
-from puresample.models.symmetry import Symmetry
+from puresample.models.folding import fold_of
 from puresample.recipes import load_source
 from puresample.sampling import uniform_square
 from puresample.training.settings import BakeSettings
@@ -109,7 +110,7 @@ def test_a_tile_with_turns_and_no_mirror_is_right_from_all_round():
 )
 def test_a_fold_leads_into_the_wedge_and_is_undone(turns, mirrored, axis):
     wi = mi.warp.square_to_cosine_hemisphere(uniform_square(dr.arange(mi.UInt32, 500), 0))
-    fold = Symmetry(turns, mirrored, axis).fold(wi)
+    fold = fold_of(Symmetry(turns, mirrored, axis), wi)
     np.testing.assert_allclose(fold.undo(fold.apply(wi)), wi, atol=1e-6)
     x, y, _ = fold.apply(wi).numpy()
     half = math.pi / turns / (1 + mirrored)
@@ -120,6 +121,6 @@ def test_a_fold_leads_into_the_wedge_and_is_undone(turns, mirrored, axis):
 
 def test_the_two_sides_of_a_mirror_fade_into_each_other():
     y = np.linspace(-1.5 * FOLD_BLEND, 1.5 * FOLD_BLEND, 60_000, dtype=np.float32)
-    flips = Symmetry(1, True).fold(mi.Vector3f(0.6, y, 0.8)).flip.numpy()
+    flips = fold_of(Symmetry(1, True), mi.Vector3f(0.6, y, 0.8)).flip.numpy()
     expected = (y / FOLD_BLEND).clip(-1, 1)
     np.testing.assert_allclose(*(a.reshape(12, -1).mean(1) for a in (flips, expected)), atol=0.06)

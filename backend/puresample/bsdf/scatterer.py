@@ -15,12 +15,13 @@ from ..material import Level
 from ..material.dyes import albedo_terms, dye_features, white_features
 from ..material.network import evaluate
 from ..material.pinned import MAX_DYE_EXPONENT
+from ..material.symmetry import Symmetry
 from ..models import MODELS
 from ..models.drjit_network import Network
 from ..models.drjit_parts import Arrival, DirectionTable, Spot, pick, table_inputs
 from ..models.encoding import Vector, harmonics, raise_to_min_cosine
+from ..models.folding import Fold, fold_of
 from ..models.plane import from_plane, solid_angle_density, to_plane
-from ..models.symmetry import Fold, Symmetry
 from .texels import Texels
 
 
@@ -98,7 +99,7 @@ class Scatterer:
         return dr.detach(wo), pdf, value / dr.select(pdf > 0, pdf, 1), untouched
 
     def _fold(self, arrival: Arrival) -> tuple[Fold, Arrival]:
-        fold = self._symmetry.fold(arrival.wi)
+        fold = fold_of(self._symmetry, arrival.wi)
         return fold, replace(arrival, wi=fold.apply(arrival.wi))
 
     def _albedos(self, arrival: Arrival, context: list[mi.Float]) -> list[mi.Color3f]:

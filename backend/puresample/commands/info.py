@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..closures.maps import describe_fit
 from ..material import describe_error, header_json, read_material
-from ..models.symmetry import Symmetry
+from ..material.symmetry import Symmetry
 from ..progress import Reporter
 
 

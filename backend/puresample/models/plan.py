@@ -14,6 +14,8 @@ class Shape(NamedTuple):
 
 
 _SMALL, _MEDIUM = Shape(32, 3), Shape(64, 3)
+_LONGEST_ROUND = 8
+"""Over the first."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Plan:
     """The weight of the latent texture's total variation."""
     lobes: int = 0
     rounds: int = 1
-    """At most. Each has twice the steps of the last. From the third on, they have to be earned."""
+    """At most. They double in length, and from the third on they have to be earned."""
     worthwhile_gain: float = 0.0
     """A round earns the next one if it lowers the loss on held-out walks by this much."""
     most_lobes: int = 0
@@ -52,7 +54,7 @@ class Plan:
 
     @property
     def round_steps(self) -> list[int]:
-        return [self.steps * 2**index for index in range(self.rounds)]
+        return [self.steps * min(2**index, _LONGEST_ROUND) for index in range(self.rounds)]
 
     def for_a_gpu(self) -> "Plan":
         """There a step's time is that of launching its operations, whatever their size."""
@@ -67,7 +69,7 @@ class Plan:
             lobes=math.ceil(self.lobes * 2 / 3),
             most_lobes=math.ceil(self.most_lobes * 2 / 3),
             albedo_shape=Shape(width * 4 // 3, depth + 1, residual),
-            albedo_steps=self.albedo_steps * 2,
+            albedo_steps=self.albedo_steps * 3,
         )
 
     def scaled(self, effort: float) -> "Plan":

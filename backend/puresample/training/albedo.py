@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from ..material.dyes import albedo_terms, feature_count, white_features
 from ..material.pinned import HARMONICS, MAX_DYE_EXPONENT
+from ..material.symmetry import Symmetry
 from ..models.plan import Shape
 from ..models.torch_parts import Batch, Mlp, Task, encode
 
@@ -21,9 +22,9 @@ class AlbedoNetwork(nn.Module):
     tally: Tensor
     white: Tensor
 
-    def __init__(self, shape: Shape, task: Task, mean_albedos: Tensor) -> None:
+    def __init__(self, shape: Shape, task: Task, mean_albedos: Tensor, symmetry: Symmetry) -> None:
         super().__init__()
-        self._task, self._scale = task, mean_albedos.sum(0)
+        self._scale, self._task, self._symmetry = mean_albedos.sum(0), task, symmetry
         start = torch.zeros(
             len(mean_albedos), 3 + feature_count(task.dyes), albedo_terms(task.dyes)
         )
@@ -41,9 +42,9 @@ class AlbedoNetwork(nn.Module):
         columns = 4 + mean_albedos.numel()
         self.register_buffer("tally", torch.zeros(cells, columns, dtype=torch.float64))
 
-    def loss(self, batch: Batch) -> Tensor:
+    def loss(self, batch: Batch, random: torch.Generator) -> Tensor:
         """Squared. The paper's L1 finds the median of noisy estimates, not their mean."""
-        outputs = self.network(torch.cat([encode(batch.wi), batch.context], -1))
+        outputs = self._outputs(batch.wi, batch.context, random)
         amounts, slopes = outputs.view(-1, *self._layout).split([3, len(self.white)], 2)
         trust: Tensor | float = 1.0
         if self._task.dyes:
@@ -64,20 +65,27 @@ class AlbedoNetwork(nn.Module):
         """The tally must be complete."""
         cells = len(self._tallied[0])
         rows = torch.randint(cells, (count,), generator=random, device=random.device)
-        inputs, target, trust = (part.index_select(0, rows) for part in self._tallied)
-        return (trust * (self.network(inputs) - target).square()).mean()
+        wi, context, target, trust = (part.index_select(0, rows) for part in self._tallied)
+        return (trust * (self._outputs(wi, context, random) - target).square()).mean()
+
+    def _outputs(self, wi: Tensor, context: Tensor, random: torch.Generator) -> Tensor:
+        """In any wedge. From one alone, it would have to guess at the edges, and at the normal."""
+        turns, mirrored, _ = self._symmetry
+        if self._symmetry.order > 1:
+            copy = torch.randint(2 * turns, (len(wi),), generator=random, device=wi.device)
+            x, y, z = wi.unbind(-1)
+            y, angle = torch.where(copy < turns * mirrored, -y, y), copy * (math.tau / turns)
+            sine, cosine = angle.sin(), angle.cos()
+            wi = torch.stack([cosine * x - sine * y, sine * x + cosine * y, z], -1)
+        return torch.as_tensor(self.network(torch.cat([encode(wi), context], -1)))
 
     @cached_property
-    def _tallied(self) -> tuple[Tensor, Tensor, Tensor]:
-        wi, albedos, groups = self.tally.float().split([3, 3 * self._layout[0], 1], -1)
-        inputs = encode(nn.functional.normalize(wi))
-        if self._task.sides > 1:
-            side = torch.tensor([-1.0, 1.0], device=wi.device).repeat_interleave(len(wi) // 2)
-            inputs = torch.cat([inputs, side[:, None]], -1)
+    def _tallied(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        cells = self.tally[:, -1].nonzero()
+        wi, albedos, groups = self.tally[cells[:, 0]].float().split([3, 3 * self._layout[0], 1], -1)
+        side = torch.where(cells < _RINGS * _SECTORS, -1.0, 1.0)[:, : self._task.sides - 1]
         scale = (self._scale + 1e-9).repeat(self._layout[0])
-        filled = groups[:, 0] > 0
-        inputs, albedos, groups = inputs[filled], albedos[filled], groups[filled]
-        return inputs, albedos / groups / scale, groups / groups.mean()
+        return nn.functional.normalize(wi), side, albedos / groups / scale, groups / groups.mean()
 
     def arrays(self) -> dict[str, np.ndarray]:
         stored = self.network.arrays("albedo")

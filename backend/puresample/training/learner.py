@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..material.symmetry import Symmetry
 from ..models import MODELS
 from ..models.plan import Plan
-from ..models.symmetry import Symmetry
 from ..models.torch_parts import Batch, Stage, Task, TrainableDensity
 from ..relief import Relief
 from ..relief.survey import survey
@@ -79,7 +79,9 @@ class Learner(nn.Module):
             self.density.start_from(self.stream.mean_albedos)
             self.albedo = None
             if not self.density.has_albedo:
-                self.albedo = AlbedoNetwork(plan.albedo_shape, task, self.stream.mean_albedos)
+                self.albedo = AlbedoNetwork(
+                    plan.albedo_shape, task, self.stream.mean_albedos, self.symmetry
+                )
         self.to(device)
 
     @property
@@ -101,8 +103,7 @@ class Learner(nn.Module):
             yield Stage(shown, steps, joint, loss, plan.learning_rate, 1, plan.decay, begin)
         yield from self.density.later_stages(self._conditions, self.random)
         if self.albedo:
-            steps = math.ceil(plan.albedo_steps / min(self.symmetry.order, 4) ** 0.5)
-            loss, rate = self._albedo_loss, plan.albedo_rate
+            steps, loss, rate = plan.albedo_steps, self._albedo_loss, plan.albedo_rate
             yield Stage("Learning the albedo", steps, self.albedo, loss, rate, 0.3)
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -158,16 +159,15 @@ class Learner(nn.Module):
         if self.texture.channels:
             loss = loss + self.plan.smoothness * variation
             if self.albedo:
-                loss = loss + _ALBEDO_PULL * self.albedo.loss(batch)
+                loss = loss + _ALBEDO_PULL * self.albedo.loss(batch, self.random)
         return loss
 
     def _albedo_loss(self, step: int) -> Tensor:
         assert self.albedo
         if self._by_direction_alone:
             return self.albedo.tally_loss(_ALBEDO_BATCH, self.random)
-        return self.albedo.loss(
-            self._frozen_batch(_ALBEDO_BATCH * (1 + bool(self.texture.channels)))
-        )
+        batch = self._frozen_batch(_ALBEDO_BATCH * (1 + bool(self.texture.channels)))
+        return self.albedo.loss(batch, self.random)
 
     def _conditions(self, count: int, random: torch.Generator) -> tuple[Tensor, Tensor]:
         batch = self._frozen_batch(count)

@@ -14,7 +14,8 @@ import mitsuba as mi
 import numpy as np
 import torch
 
-from ..models.symmetry import Fold, Symmetry
+from ..material.symmetry import Symmetry
+from ..models.folding import Fold
 from ..sampling import uniform_square
 from ..sources.base import Source
 from ..sources.exits import checked_walk, sort_exits

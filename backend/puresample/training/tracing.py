@@ -13,8 +13,9 @@ from torch import Tensor
 
 from ..material.dyes import dye_features, feature_count
 from ..material.pinned import MIN_COSINE
+from ..material.symmetry import Symmetry
+from ..models.folding import fold_of
 from ..models.plane import to_plane
-from ..models.symmetry import Symmetry
 from ..relief import Relief
 from ..sampling import scatter, uniform_square
 from ..sources.base import Source
@@ -95,7 +96,7 @@ class Tracer:
         if self._relief:
             hit = self._relief.first_hit(entry, group_wi, from_behind, mi.Bool(True))
             of_groups = [*hit.uv, *hit.inputs()]
-        folded = self._symmetry.fold(group_wi).apply(group_wi)
+        folded = fold_of(self._symmetry, group_wi).apply(group_wi)
         of_groups = [*folded, *to_plane(folded, dr), *of_groups]
 
         # A textured group enters at one point, so that all its walks belong to one texel.
@@ -108,7 +109,7 @@ class Tracer:
             walks = checked_walk(self.source, lane_wi, position, seed)
 
         exits = sort_exits(lane_wi, walks.wo, walks.weight, self._sheer)
-        point = mi.Vector2f(*to_plane(self._symmetry.fold(lane_wi).apply(exits.wo), dr))
+        point = mi.Vector2f(*to_plane(fold_of(self._symmetry, lane_wi).apply(exits.wo), dr))
         point += _BLUR * mi.warp.square_to_std_normal(uniform_square(lane, seed))
         of_walks = [*point, *exits.weight]
         if self._sheer:

@@ -27,7 +27,7 @@ PLANS = {
         worthwhile_gain=2.5e-3,
         most_lobes=72,
         albedo_shape=Shape(48, 3),
-        albedo_steps=2400,
+        albedo_steps=1600,
         albedo_rate=1e-2,
     ),
     "high": Plan(
@@ -47,7 +47,7 @@ PLANS = {
     ),
 }
 TEXTURED_PLANS = {
-    "draft": Plan(1200, 1024, 8, Shape(32, 3), 1.5e-2, lobes=8, latent_channels=12),
+    "draft": Plan(1200, 1024, 8, Shape(32, 3), 1.5e-2, decay=2, lobes=8, latent_channels=12),
     "standard": Plan(7000, 1024, 16, Shape(40, 3), 1.5e-2, lobes=10, latent_channels=12),
     "high": Plan(25_000, 2048, 16, Shape(56, 3), 8e-3, lobes=14),
 }

@@ -51,7 +51,7 @@ class Gaussians:
         constant = self._axes.prod(0, keepdim=True).log_().sub_((slope * self._centre).sum(0))
         parts = torch.cat([self._diagonal, self._across[None], slope, constant]).transpose(0, 1)
         exponents = torch.mul(parts, _factors(parts.device), out=parts.new_empty(parts.shape))
-        # On the CPU exp2 is 4 times faster than exp. The lower bound avoids slow denormal numbers.
+        # On the CPU exp2 is 4 times faster than exp. The lower bound avoids denormals, and zero.
         return torch.bmm(exponents.mT, monomials).clamp_(-65, 30).exp2_()
 
     def gradients(self, moments: Tensor) -> tuple[Tensor, Tensor]:
@@ -98,7 +98,7 @@ class LogLikelihood(torch.autograd.Function):
     ) -> Tensor:
         gaussians, shares = Gaussians(geometry, centres, anchored), logits.softmax(-1)
         lobes = gaussians.densities(monomials)
-        density = torch.bmm(shares, lobes).add_(1e-19)
+        density = torch.bmm(shares, lobes)
         pulls = (weights / density)[:, :, None] * monomials[:, None]
         moments = torch.bmm(pulls.flatten(1, 2), lobes.mT).unflatten(1, (3, -1))
         ctx.state = gaussians, shares, moments

@@ -18,7 +18,7 @@ from .shared import Peer, descend, in_drjit, relu_network
 TEXELS, CHANNELS = 64, 7
 SUNS, PATHS = 300, 16
 """Each sun gives as many queries as there are texels, and each query is the mean of some paths."""
-STEPS, BATCH = 12_000, 4096
+STEPS, BATCH = 8000, 4096
 _LOWEST_COSINE = 0.6
 """Of the offset's divisor."""
 _FIRST_BLUR, _BLUR_HALVINGS = 4.0, 10
@@ -81,7 +81,7 @@ def _queries(recipe) -> torch.Tensor:
     for index in range(SUNS):
         radius, azimuth = math.sqrt((index + 0.5) / SUNS), index * math.pi * (3 - math.sqrt(5))
         wo = np.array([radius * math.cos(azimuth), radius * math.sin(azimuth)])
-        towards = [*wo, math.sqrt(1 - radius**2)]
+        towards = [*wo.tolist(), math.sqrt(1 - radius**2)]
         parameters["sun.to_world"] = mi.Transform4f().look_at(towards, [0, 0, 0], [0, 0, 1])
         parameters.update()
         query = dr.arange(mi.UInt32, count * PATHS) // PATHS

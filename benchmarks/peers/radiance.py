@@ -11,8 +11,8 @@ from pyradiance.genbsdf import SamplingBox, generate_bsdf
 from ..tiles import TILES
 from .shared import Peer
 
-RAYS = 150_000
-"""For each patch. In all, about as many as a standard bake traces."""
+RAYS = 50_000
+"""For each patch: 25 times its default."""
 _COPIES = range(-12, 13)
 """It has no periodic boundary."""
 _RINGS = np.radians([0, 5, 15, 25, 35, 45, 55, 65, 75, 90])
@@ -40,17 +40,15 @@ def bake(bench, name: str) -> Peer:
     table = mi.Float((shares / areas[:, None]).ravel())
 
     def value(si, wo):
-        index = _patch(wo, *SIGNS[0]) * _PATCHES + _patch(si.wi, *SIGNS[1])
+        # It names an incident patch by the azimuth that the light travels towards.
+        index = _patch(wo) * _PATCHES + _patch(si.wi * [-1, -1, 1])
         return mi.Color3f(dr.gather(mi.Float, table, index) * wo.z)
 
     return Peer(value, 2 * shares.size)
 
 
-SIGNS = [(1, 1), (1, 1)]
-
-
-def _patch(direction, sx, sy):
-    turn, patch = dr.atan2(sy * direction.y, sx * direction.x) / dr.two_pi + 1, mi.UInt32(0)
+def _patch(direction):
+    turn, patch = dr.atan2(direction.y, direction.x) / dr.two_pi + 1, mi.UInt32(0)
     for start, first, sectors in zip(
         _RINGS, np.cumsum(_SECTORS) - _SECTORS, _SECTORS, strict=False
     ):

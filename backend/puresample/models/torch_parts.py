@@ -172,5 +172,8 @@ def _monomials(direction: Tensor) -> Tensor:
 def _harmonic_factors(device: torch.device) -> Tensor:
     """As a matrix product, the harmonics are a few operations in place of fifty."""
     points = np.random.default_rng(0).uniform(-1, 1, (128, 3))
-    terms, values = _monomials(torch.from_numpy(points)).numpy(), np.stack(harmonics(points.T), -1)
+    terms, values = (
+        _monomials(torch.from_numpy(points)).numpy(),
+        np.stack(harmonics(list(points.T)), -1),
+    )
     return torch.from_numpy(np.linalg.lstsq(terms, values, 1e-9)[0].round(9)).float().to(device)

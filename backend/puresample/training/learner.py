@@ -103,8 +103,8 @@ class Learner(nn.Module):
             yield Stage(shown, steps, joint, loss, plan.learning_rate, 1, plan.decay, begin)
         yield from self.density.later_stages(self._conditions, self.random)
         if self.albedo:
-            steps, loss, rate = plan.albedo_steps, self._albedo_loss, plan.albedo_rate
-            yield Stage("Learning the albedo", steps, self.albedo, loss, rate, 0.3)
+            steps, rate = plan.albedo_steps, plan.albedo_rate
+            yield Stage("Learning the albedo", steps, self.albedo, self._albedo_loss, rate, 0.3)
 
     def arrays(self) -> dict[str, np.ndarray]:
         parts = (self.density, self.albedo, self.texture, self.symmetry)

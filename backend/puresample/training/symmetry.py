@@ -94,7 +94,8 @@ def _holds(symmetry: Symmetry, tally: np.ndarray, count: int) -> bool:
         return True
     turn, mirrored = np.arange(_COPIES) % _TURNS, np.arange(_COPIES) >= _TURNS
     if symmetry.mirrored:
-        turn, mirrored = np.where(mirrored, round(symmetry.axis * _TURNS / 180) - turn, turn), 0
+        turn = np.where(mirrored, round(symmetry.axis * _TURNS / 180) - turn, turn)
+        mirrored[:] = False
     alike = np.argsort(turn % (_TURNS // symmetry.turns) + _TURNS * mirrored, kind="stable")
     sums, squares = tally[:, :, alike].reshape(2, 3, -1, symmetry.order, tally[0, 0, 0].size)
     mean, square = sums.mean(2, keepdims=True), squares.mean(2, keepdims=True)

@@ -105,7 +105,7 @@ class LogLikelihood(torch.autograd.Function):
         return density.log_().mul_(weights).sum()
 
     @staticmethod
-    def backward(ctx: Any, scale: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
+    def backward(ctx: Any, scale: Tensor) -> tuple[Tensor | None, ...]:
         gaussians, shares, moments = ctx.state
         moments = moments * (shares * scale)[:, :, None]
         masses = moments[:, :, -1]

@@ -109,7 +109,7 @@ class Trainable(TrainableDensity):
             changes[_SHARPNESS, heaviest] -= 0.1
             changes[_SHARPNESS, child] += 0.1
         self._take_lobes(parents)
-        self.network.head.bias += changes.flatten().repeat(self._task.sides)
+        self.network.head.bias.add_(changes.flatten().repeat(self._task.sides))
 
     def resize_for(self, state: Mapping[str, Tensor]) -> None:
         if len(state["anchors"]) != len(self.anchors):

@@ -17,6 +17,7 @@ import torch
 from benchmarks.baselines import lobes_in_torch
 from benchmarks.learning import operations_a_step
 from benchmarks.materials import write_recipes
+from benchmarks.tiles import dye
 from puresample import baking
 from puresample.baking import bake
 from puresample.bsdf import load_bsdf
@@ -64,6 +65,13 @@ def test_an_albedo_that_is_right_from_the_start_stays_right(texture):
     paint = flat({"type": "diffuse", "reflectance": [0.8, 0.2, 0.1]})
     settings = BakeSettings(quality="draft", texture=texture, device="cpu", effort=0.02)
     assert bake(paint, settings).header.error.albedo < 0.015
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_short_bake_of_a_dye_is_near_its_colour(seed):
+    paint = flat({"type": "diffuse", "reflectance": dye("paint", (0.8, 0.2, 0.1))})
+    settings = BakeSettings(quality="draft", device="cpu", effort=0.02, seed=seed)
+    assert bake(paint, settings).header.albedo == pytest.approx((0.8, 0.2, 0.1), abs=0.05)
 
 
 def test_black_stays_black():

@@ -88,8 +88,8 @@ class Soap:
 
 def linear_decay(step: int, steps: int) -> float:
     """A scale for the learning rate: a short warm-up, then a straight line to zero."""
-    # Without some twenty gradients behind them, full steps shake what was right from the start.
-    return min((step + 1) / min(50, max(steps / 10, 20)), 1 - step / steps)
+    # Without a dozen gradients behind them, full steps shake what was right from the start.
+    return min((step + 1) / min(50, max(steps / 10, 12)), 1 - step / steps)
 
 
 class _Part:

@@ -22,7 +22,9 @@ class AlbedoNetwork(nn.Module):
     tally: Tensor
     white: Tensor
 
-    def __init__(self, shape: Shape, task: Task, mean_albedos: Tensor, symmetry: Symmetry) -> None:
+    def __init__(
+        self, shape: Shape, task: Task, mean_albedos: Tensor, features: Tensor, symmetry: Symmetry
+    ) -> None:
         super().__init__()
         self._scale, self._task, self._symmetry = mean_albedos.sum(0), task, symmetry
         start = torch.zeros(
@@ -33,6 +35,9 @@ class AlbedoNetwork(nn.Module):
             # Light that meets no dye, each dye once, all of them twice, and all of them often.
             start[:, 3 : 3 + task.dyes, 1:-2] = torch.eye(task.dyes)
             start[:, 3 : 3 + task.dyes, -2:] = torch.tensor([2.0, 6.0]) / task.dyes
+            # The amounts are for white, and the means are over the darker dyes of `features`.
+            from_white = features.cpu() - torch.tensor(white_features(task.dyes))
+            start[:, :3] /= (from_white @ start[0, 3:]).exp().mean((0, 2))[:, None]
         self._layout = start.shape
         self.network = Mlp(HARMONICS + task.context, shape, start.numel())
         nn.init.zeros_(self.network.head.weight)

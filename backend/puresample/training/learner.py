@@ -76,11 +76,11 @@ class Learner(nn.Module):
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(derive_seed(seed, "weights"))
             self.density = density(plan, task)
-            self.density.start_from(self.stream.mean_albedos)
+            self.density.start_from(means := self.stream.mean_albedos)
             self.albedo = None
             if not self.density.has_albedo:
                 self.albedo = AlbedoNetwork(
-                    plan.albedo_shape, task, self.stream.mean_albedos, self.symmetry
+                    plan.albedo_shape, task, means, self.stream.first_features, self.symmetry
                 )
         self.to(device)
 

@@ -40,7 +40,7 @@ class WalkStream:
         self._loaded = 0
         self._in_flight = self._launch(0)
         first = tracer.collect(self._in_flight, device)
-        self.mean_albedos = first.albedos.mean(0)
+        self.mean_albedos, self.first_features = first.albedos.mean(0), first.features
         self.given_inputs = first.given.shape[1]
         # A group is one row, so that a batch is one gather.
         self._shapes = [part.shape[1:] for part in first]

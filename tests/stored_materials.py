@@ -11,7 +11,8 @@ FOLDER = Path(__file__).parent / "data" / "format-1"
 HOMOGENEOUS = ("mixture", "flow", "meanflow")
 NAMES = (*HOMOGENEOUS, "textured")
 # Of format 2. The weave has relief and dyes; the gauze is sheer too; the slats are only sheer.
-SECOND_FORMAT = ("weave", "gauze", "slats")
+# The folded one is the slats with their mirror.
+SECOND_FORMAT = ("weave", "gauze", "slats", "folded")
 
 
 def path(name):

@@ -1,5 +1,7 @@
 """What the peers share: plain networks, their training, and a BSDF round a function."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from itertools import pairwise, product
 from typing import NamedTuple

@@ -17,3 +17,7 @@ def test_a_process_is_charged_its_own_memory_and_not_its_parents():
 def test_a_failed_process_gives_no_figures():
     with pytest.raises(subprocess.CalledProcessError):
         timed_process(["-c", "raise SystemExit(3)"])
+
+
+def test_the_benchmarks_start():
+    assert "peers" in timed_process(["-m", "benchmarks", "--help"])["output"]

@@ -58,10 +58,12 @@ def test_a_baked_glass_slab_meets_the_published_values_with_a_sharp_beam():
 
 
 @pytest.mark.parametrize("side", [1, -1])
-@pytest.mark.parametrize("name", SHEER)
+@pytest.mark.parametrize("name", [*SHEER, "folded"])
 def test_samples_follow_the_pdf_over_the_sphere(name, side, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # A failure writes its data there.
     bsdf, context, wi = load_bsdf(load(name)), mi.BSDFContext(), [0.3, 0.2, 0.9 * side]
+    if name == "folded":
+        wi[1] = -0.2
 
     def sample(u, *_):
         drawn, _ = bsdf.sample(context, surface(wi, dr.width(u), (0.3, 0.3)), u.x, u.yz)

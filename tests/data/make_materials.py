@@ -24,12 +24,15 @@ CASES = {
     "weave": ("dyed weave", 24, False),
     "gauze": ("dyed gauze", 24, True),
     "slats": ("white slats", 0, True),
+    "folded": ("white slats", 0, True),
 }
 
 
 class SmallSettings(BakeSettings):
+    folds = False
+
     def plan(self, textured, device):
-        plan = super().plan(textured, device)
+        plan = replace(super().plan(textured, device), folds=self.folds)
         if textured:
             return replace(plan, shape=Shape(24, 2), latent_channels=8, lobes=5)
         return replace(plan, shape=Shape(32, 2), lobes=12)
@@ -42,6 +45,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or CASES:
             tile, texture, sheer = CASES[name]
+            SmallSettings.folds = name == "folded"
             settings = SmallSettings(quality="draft", texture=texture, transmission=sheer)
             material = bake(load_source(write_tile(Path(scratch), tile)), settings)
             write_material(material, folder / f"{name}.puresample")

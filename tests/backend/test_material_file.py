@@ -205,7 +205,9 @@ def test_a_level_that_lacks_an_array_or_has_it_misshapen_is_refused(name):
     for key, array in material.arrays.items():
         if key.startswith(("smooth.", "detail.", "lobes.", "pictures.")):
             others = {k: a for k, a in material.arrays.items() if k != key}
-            for changed in (others, others | {key: array[..., :-1]}, others | {key: array[None]}):
+            misshapen = [others | {key: array[..., :-1]}, others | {key: array[None]}]
+            # A level without a symmetry is a whole one.
+            for changed in misshapen if key.endswith(".symmetry") else [others, *misshapen]:
                 with pytest.raises(ValueError):
                     check_material(replace(material, arrays=changed))
 

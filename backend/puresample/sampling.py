@@ -17,20 +17,20 @@ def derive_seed(seed: int, purpose: str, index: int = 0) -> int:
 def uniform_square(lane: mi.UInt32, seed: int) -> mi.Point2f:
     """Random points, independent of the numbers that a walk draws from the same seed."""
     bits = mi.sample_tea_32(lane, dr.opaque(mi.UInt32, derive_seed(seed, "square")), 8)
-    return mi.Point2f(*(_fraction(word) for word in bits))
+    return mi.Point2f(*(fraction(word) for word in bits))
 
 
 def scatter(index: mi.UInt32, shift: mi.Point2f) -> mi.Point2f:
     """Points that cover the unit square evenly in any number (Roberts' R2 sequence)."""
-    point = shift + mi.Point2f(_fraction(index * 3242174889), _fraction(index * 2447445414))
+    point = shift + mi.Point2f(fraction(index * 3242174889), fraction(index * 2447445414))
     return point - dr.floor(point)
 
 
 def scatter_in_cube(index: mi.UInt32) -> tuple[mi.Float, mi.Point2f]:
     """The same sequence in three dimensions, as the arguments of a BSDF's `sample`."""
-    u, v, w = (_fraction(index * step + 2**31) for step in (3518319155, 2882110345, 2360945575))
+    u, v, w = (fraction(index * step + 2**31) for step in (3518319155, 2882110345, 2360945575))
     return u, mi.Point2f(v, w)
 
 
-def _fraction(bits: mi.UInt32) -> mi.Float:
+def fraction(bits: mi.UInt32) -> mi.Float:
     return mi.Float(bits >> 8) * 2.0**-24

@@ -26,7 +26,7 @@ from .texels import Texels
 
 
 class Scatterer:
-    """`colours`, [dye, 3], are folded into a smooth level. Without them, each arrival has its own.
+    """`colours`, [dye, 3], go into a smooth level's tables. Without them, arrivals bring theirs.
 
     Exit directions are mirrored as the arrival is, so those below the horizon have passed through.
     """
@@ -34,7 +34,7 @@ class Scatterer:
     def __init__(self, level: Level, colours: np.ndarray | None, parallax: bool = True) -> None:
         half = import_module(".render", MODELS[level.model].__name__)
         self._level, self._model = level, half.renderable(level, colours)
-        self._events, self._folded = 2 * level.sides - 1, colours is not None or not level.dyes
+        self._events, self._dyes_vary = 2 * level.sides - 1, colours is None and bool(level.dyes)
         self._texels = Texels(level, parallax) if level.textured else None
         self._symmetry = Symmetry.stored_in(level.arrays)
         if not level.textured:
@@ -107,7 +107,7 @@ class Scatterer:
             row = self._albedo_network(harmonics(raise_to_min_cosine(arrival.wi, dr)) + context)
         else:
             row = self._albedo_table(arrival.wi, dr.select(arrival.back, mi.UInt32(1), 0))
-        dyes = [] if self._folded else arrival.dyes
+        dyes = arrival.dyes if self._dyes_vary else []
         return _sums_of_terms(row, self._events, dyes, lambda rgb: mi.Color3f(*rgb), dr)
 
     def _tabulate_albedos(self, wi: Vector, colours: np.ndarray | None) -> Iterator[np.ndarray]:

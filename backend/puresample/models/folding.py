@@ -10,6 +10,7 @@ import mitsuba as mi
 
 from ..material.pinned import FOLD_BLEND
 from ..material.symmetry import Symmetry
+from ..sampling import fraction
 
 
 class Fold(NamedTuple):
@@ -37,7 +38,7 @@ def fold_of(symmetry: Symmetry, wi: mi.Vector3f) -> Fold:
     x, y = dr.detach(wi.x), dr.detach(wi.y)
     bits = mi.sample_tea_32(*(dr.reinterpret_array(mi.UInt32, part) for part in (x, y)), 3)
     x, y = (
-        part + FOLD_BLEND * (mi.Float(word >> 8) * 2.0**-23 - 1)
+        part + FOLD_BLEND * (2 * fraction(word) - 1)
         for part, word in zip((x, y), bits, strict=True)
     )
     axis, wedge = math.radians(symmetry.axis), math.tau / symmetry.turns

@@ -112,15 +112,15 @@ class Learner(nn.Module):
 
     def state(self) -> dict[str, Any]:
         return {
-            "density": self.density.state_dict(),
-            "all": self.state_dict(),
+            "weights": self.state_dict(),
             "losses": self._losses,
             "random": self.random.get_state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.density.resize_for(state["density"])
-        self.load_state_dict(state["all"])
+        weights = state["weights"]
+        self.density.resize_for({k.removeprefix("density."): v for k, v in weights.items()})
+        self.load_state_dict(weights)
         self._losses = state["losses"]
         self.random.set_state(state["random"].cpu())
 

@@ -29,7 +29,8 @@ def _plans(of_flow: dict[str, Plan]) -> dict[str, Plan]:
 
 
 # Its steps are dearer than a flow's, and its target moves with the network, so the rate is lower.
-_SMOOTH = flow.PLANS | {
+_SMOOTH = {
+    "draft": flow.PLANS["draft"],
     "standard": Plan(9000, 1024, 2, Shape(48, 4), 6e-3, reuse=1),
     "high": Plan(30_000, 2048, 2, Shape(64, 5), 4e-3, reuse=1, albedo_steps=3000),
 }

@@ -90,7 +90,8 @@ class Trainable(TrainableDensity):
     def refit_size(self, batch: Batch, grow: bool) -> None:
         """Dead lobes are dropped. To grow, those with the most light split in two."""
         logits = self._lobes(batch.wi, batch.origin, batch.context, batch.features).logits
-        shares, peaks = logits.softmax(-1).mean((0, 1)), logits.softmax(-1).amax((0, 1))
+        by_direction = logits.softmax(-1).flatten(0, 1)
+        shares, peaks = by_direction.mean(0), by_direction.amax(0)
         alive = (shares > _DEAD_SHARE) | (peaks > _DEAD_PEAK)
         parents, weights = alive.nonzero()[:, 0].tolist(), shares[alive].tolist()
         lobes = len(parents)

@@ -14,17 +14,19 @@ from ..translate.assets import store_array
 
 Plugins = list[tuple[str, dict[str, Any]]]
 
-# Mitsuba spends about a millisecond on each instance in each pass, so copies become one mesh
-# where that costs little memory: 60 bytes a triangle or so.
+# Mitsuba compiles each instance against all shapes, which takes 200 of them 15 s, and 12,000 more
+# than 19 GB. So copies become one mesh where that costs little memory: 60 bytes a triangle or so.
 _MERGED_TRIANGLES = 20_000_000
 _MERGED_TRIANGLES_A_COPY = 20_000
-MAX_INSTANCES = 50_000
+_FEW_COPIES = 50
+MAX_INSTANCES = 2_000
+"""In the whole scene."""
 
 
 def export_shapes(parts: list[Part], folder: Path, warnings: list[str]) -> Plugins:
     bsdfs: dict[str, dict[str, Any]] = {}
     shapes: Plugins = []
-    budget = _MERGED_TRIANGLES
+    budget, instances_left = _MERGED_TRIANGLES, MAX_INSTANCES
     sized = [(_triangle_count(folder / part.file), part) for part in parts]
     for triangles, part in sorted(sized, key=lambda pair: pair[0]):
         if part.medium:
@@ -43,20 +45,22 @@ def export_shapes(parts: list[Part], folder: Path, warnings: list[str]) -> Plugi
             shape["emitter"] = emitter
         count = len(part.matrices)
         extra = triangles * (count - 1)
-        can_instance = count > 1 and not part.emission and part.visible_camera
+        can_instance = 1 < count <= instances_left and not part.emission and part.visible_camera
+        few_and_large = count <= _FEW_COPIES and triangles > _MERGED_TRIANGLES_A_COPY
         if count == 1 and np.linalg.det(part.matrices[0]) > 0:
             shapes.append(("shape", {**shape, "to_world": part.matrices[0].tolist()}))
-        elif extra <= budget and not (can_instance and triangles > _MERGED_TRIANGLES_A_COPY):
+        elif extra <= budget and not (can_instance and few_and_large):
             budget -= extra
             instances = store_array(folder, part.matrices[:, :3].astype(np.float32))
             shapes.append(("shape", {**shape, "type": "blender_copies", "instances": instances}))
-        elif can_instance and count <= MAX_INSTANCES:
+        elif can_instance:
+            instances_left -= count
             shapes += _instances(shape, part.matrices, f"group-{len(shapes)}")
         else:
             raise PureSampleError(
                 f'"{part.name}" has {count:,} copies of {triangles:,} triangles. The limit is '
-                f"{_MERGED_TRIANGLES:,} triangles in all copies, or {MAX_INSTANCES:,} copies of an "
-                "object that emits no light. Use fewer, or bake them into a material."
+                f"{_MERGED_TRIANGLES:,} triangles in all copies, and beyond that {MAX_INSTANCES:,} "
+                "copies of objects that emit no light. Use fewer, or bake them into a material."
             )
     return [*(("bsdf", bsdf) for bsdf in bsdfs.values()), *shapes]
 

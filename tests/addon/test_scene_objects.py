@@ -109,6 +109,16 @@ def test_too_many_copies_are_refused_by_name(monkeypatch):
         render_export()
 
 
+def test_the_limit_on_instances_is_the_whole_scenes(monkeypatch):
+    monkeypatch.setattr(shapes, "_MERGED_TRIANGLES", 0)
+    monkeypatch.setattr(shapes, "MAX_INSTANCES", 4)
+    add_crowd()
+    bpy.ops.mesh.primitive_cube_add()
+    bpy.ops.object.duplicate(linked=True)
+    with pytest.raises(PureSampleError, match=r"Suzanne.*3 copies.*limit"):
+        render_export()
+
+
 def test_export_holds_what_a_render_shows():
     scene = set_up()
     add_lamp("SUN")

@@ -6,6 +6,7 @@ Bakes that are in the folder are kept, with their cost. Delete it after a change
 import argparse
 import json
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -72,6 +73,7 @@ def main():
         path = folder / f"{name}.puresample"
         cost = bake([recipe, *flags, "--quality", args.quality], path)
         rows.append({"fabric": name, **cost, **errors(recipe, read_material(path))})
+        print(rows[-1], file=sys.stderr)
     print(markdown(rows))
 
 

@@ -12,6 +12,7 @@ from .material.contents import DETAIL, SMOOTH
 from .material.header import Origin, Settings
 from .material.measurements import MeasuredError, WalkCounts
 from .measure.accuracy import measure_material
+from .models.plan import Plan
 from .optimisation.cpu import tuned_for_small_batches
 from .progress import Reporter
 from .runtime.devices import select_torch_device
@@ -40,23 +41,26 @@ def bake(source: Source, settings: BakeSettings, reporter: Reporter | None = Non
     reporter.progress("Tracing the first walks", 0)
     device = select_torch_device(settings.device)
     levels = {SMOOTH: 0, DETAIL: settings.texture} if settings.texture else {SMOOTH: 0}
-    checkpoints = [_checkpoint(source, settings, texture, device) for texture in levels.values()]
+    cost, dyed = walk_cost(source), bool(source.palette.dyes)
+    plans = {size: settings.plan(size > 0, device, cost, dyed) for size in levels.values()}
+    checkpoints = [_checkpoint(source, settings, *level, device) for level in plans.items()]
     care = min(settings.effort, 1) * (0.25 if settings.quality == "draft" else 1)
-    steps = [settings.plan(texture > 0, device).steps for texture in levels.values()]
+    steps = [plan.steps for plan in plans.values()]
     clock = _Clock(
         reporter, steps, _FINISHING_STEPS * care * len(levels) * (1 + settings.transmission)
     )
     arrays: dict[str, np.ndarray] = {}
     try:
         for clock.level, (prefix, texture) in enumerate(levels.items()):
-            learned = _learn(source, settings, texture, device, clock, checkpoints[clock.level])
+            plan, checkpoint = plans[texture], checkpoints[clock.level]
+            learned = _learn(source, settings, texture, plan, device, clock, checkpoint)
             arrays |= {prefix + name: array for name, array in learned.items()}
     except (DivergedError, torch.linalg.LinAlgError):
         _remove(checkpoints)
         raise DivergedError from None
 
     reporter.progress("Measuring against fresh walks", _TRAINING_SHARE, clock.finishing_seconds)
-    count = max(2**15, round(_MEASURING_WALKS * care / max(1, walk_cost(source) / 2)))
+    count = max(2**15, round(_MEASURING_WALKS * care / max(1, cost - 0.5)))
     material = Material(blank_header(source, settings), arrays)
 
     def measured() -> Material:
@@ -74,11 +78,12 @@ def _learn(
     source: Source,
     settings: BakeSettings,
     texture: int,
+    plan: Plan,
     device: str,
     clock: "_Clock",
     checkpoint: Checkpoint | None,
 ) -> dict[str, np.ndarray]:
-    plan, density = settings.plan(texture > 0, device), density_class(settings.model)
+    density = density_class(settings.model)
     with tuned_for_small_batches(plan.groups * plan.group_size):
         seed, sheer = settings.seed, settings.transmission
         learner = Learner(source, density, plan, texture, seed, device, sheer)
@@ -90,12 +95,11 @@ def _learn(
 
 
 def _checkpoint(
-    source: Source, settings: BakeSettings, texture: int, device: str
+    source: Source, settings: BakeSettings, texture: int, plan: Plan, device: str
 ) -> Checkpoint | None:
     """None where nothing tells this source from another."""
     if not source.fingerprint:
         return None
-    plan = settings.plan(texture > 0, device)
     choices = (settings.model, texture, settings.transmission, settings.seed, plan, device)
     return Checkpoint(type(source).__qualname__, source.fingerprint, *choices)
 

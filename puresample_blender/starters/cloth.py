@@ -103,7 +103,7 @@ def silk_velvet(count: int, length: float, lean: float, seed: int) -> list[Shape
     curls = np.stack([reach.real, reach.imag, rng.uniform(0.6, 1.4, (count, 1)) * _CURL], -1)
     spacing = count**-0.5
     tips = replace(fibres(points[:, -1:] + spacing * curls, 0.045 * spacing), slot=1)
-    return [fibres(points, 0.2 * spacing, sides=5), tips, floor(slot=2)]
+    return [fibres(points, 0.2 * spacing), tips, floor(slot=2)]
 
 
 def _spun(yarn: Yarn, threads: list[Thread], rng: np.random.Generator) -> list[Shape]:

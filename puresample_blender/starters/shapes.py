@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..translate.meshes import unit
 
+ROUND = 10
+"""Sides of a tube that scatters as a round one does. A clear one with five has false highlights."""
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -114,7 +117,7 @@ def tubes(
     )
 
 
-def fibres(points: np.ndarray, radius: float, sides: int = 4) -> Shape:
+def fibres(points: np.ndarray, radius: float, sides: int = ROUND) -> Shape:
     """Fibres along `[fibre, point, 3]`, which narrow towards their tips."""
     steered = np.pad(points, ((0, 0), (1, 1), (0, 0)), "reflect", reflect_type="odd")
     # The axis that a fibre follows least.

@@ -11,11 +11,9 @@ from math import pi, sin, tan, tau
 import numpy as np
 
 from ..translate.meshes import unit
-from .shapes import Shape, fibres, frames, tubes
+from .shapes import ROUND, Shape, fibres, frames, tubes
 
-_FIBRE_SIDES = 5
-_CORE_SIDES = 10
-_PLAIN_SIDES = 6
+_FLYAWAY_SIDES = 4
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,8 @@ class Yarn:
     flyaways: float = 0.0
     """Loose fibres in a length of one diameter."""
     has_core: bool = True
+    sides: int = ROUND
+    """Of a fibre, or of a plain tube."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def spin(yarn: Yarn, thread: Thread, rng: np.random.Generator) -> list[Shape]:
         return replace(shape, slot=thread.slot)
 
     if not yarn.fibres:
-        return [cores(ply_radius, ply_radius, _PLAIN_SIDES)]
+        return [cores(ply_radius, ply_radius, yarn.sides)]
     # Plies are twisted together against the twist of their own fibres.
     angles = _helices(yarn.fibres, turns if yarn.plies == 1 else -turns / 2, progress)
 
@@ -89,10 +89,10 @@ def spin(yarn: Yarn, thread: Thread, rng: np.random.Generator) -> list[Shape]:
     section = centres + reach[0] * round_ply.real + 1j * reach[1] * round_ply.imag
     strands = place(section).reshape(-1, len(axis), 3)
     swell = np.sqrt(widths * heights / (width * height))
-    shapes = [tubes(strands, radius * swell, radius * swell, _FIBRE_SIDES)]
+    shapes = [tubes(strands, radius * swell, radius * swell, yarn.sides)]
 
     if yarn.has_core:
-        shapes.append(cores(inset[0], inset[1], _CORE_SIDES))
+        shapes.append(cores(inset[0], inset[1], ROUND))
     if count := int(rng.poisson(float(yarn.flyaways * length / width))):
         shapes.append(_flyaways(strands, axis, count, width, radius, rng))
     return [replace(shape, slot=thread.slot) for shape in shapes]
@@ -150,4 +150,4 @@ def _flyaways(
     # They lie rather flat, as on cloth that has been pressed.
     steps = unit(headings) * (1, 1, 0.45) * rng.uniform(0.12, 0.3, (count, 1, 1)) * width
     points = roots[:, None] + steps.cumsum(1) - steps[:, :1]
-    return fibres(points, min(0.4 * radius, 0.02 * width))
+    return fibres(points, min(0.4 * radius, 0.02 * width), _FLYAWAY_SIDES)

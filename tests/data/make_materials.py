@@ -31,8 +31,8 @@ CASES = {
 class SmallSettings(BakeSettings):
     folds = False
 
-    def plan(self, textured, device):
-        plan = replace(super().plan(textured, device), folds=self.folds)
+    def plan(self, textured, *others):
+        plan = replace(super().plan(textured, *others), folds=self.folds)
         if textured:
             return replace(plan, shape=Shape(24, 2), latent_channels=8, lobes=5)
         return replace(plan, shape=Shape(32, 2), lobes=12)

@@ -16,6 +16,7 @@ class Shape(NamedTuple):
 _SMALL, _MEDIUM = Shape(32, 3), Shape(64, 3)
 _LONGEST_ROUND = 8
 """Over the first."""
+_SHEER_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,15 @@ class Plan:
         return replace(self, steps=math.ceil(self.steps / 2), groups=4 * self.groups)
 
     def for_both_sides(self) -> "Plan":
-        """Light from two sides, leaving by two, is four times as much to learn."""
+        """Light from two sides, leaving by two, is four times as much to learn.
+
+        The late rounds, which nearly every such tile would earn, would make it four times as slow.
+        """
         width, depth, residual = self.albedo_shape
         return replace(
             self,
-            steps=round(self.steps * 1.3),
+            rounds=min(self.rounds, _SHEER_ROUNDS),
             lobes=math.ceil(self.lobes * 2 / 3),
-            most_lobes=math.ceil(self.most_lobes * 2 / 3),
             albedo_shape=Shape(width * 4 // 3, depth + 1, residual),
             albedo_steps=self.albedo_steps * 3,
         )

@@ -100,8 +100,11 @@ class _Side:
         return tops, ends, normals
 
     def _open_widths(self, places: np.ndarray, ends: np.ndarray, floors: np.ndarray) -> np.ndarray:
-        """A gap that no ray leaves is the inside of a solid, and has the width 0."""
-        widths = np.zeros_like(ends)
+        """A gap that no ray leaves is the inside of a solid, and has the width 0.
+
+        So may one that is narrower than an open one, since a column keeps its widest and its last.
+        """
+        widths, is_last = np.zeros_like(ends), floors >= 1
         rows, gaps = np.nonzero(floors - ends > _THINNEST_GAP)
         for turn, (theta, phi) in enumerate(_PEEPS):
             if not len(rows):
@@ -112,7 +115,9 @@ class _Side:
             depths = end + (floor - end) * (0.3 if turn % 2 else 0.7)
             blocked = self._cast(places[rows], depths, direction)[1]
             widths[rows, gaps] = np.where(blocked, 0, floor - end)
-            rows, gaps = rows[blocked], gaps[blocked]
+            widest = np.where(is_last, 0, widths).max(1)[rows]
+            undecided = blocked & (is_last[rows, gaps] | (floor - end >= widest))
+            rows, gaps = rows[undecided], gaps[undecided]
         return widths
 
     def _cast(

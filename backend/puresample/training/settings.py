@@ -12,6 +12,8 @@ from ..runtime.devices import DEVICES
 QUALITIES = ("draft", "standard", "high", "paper")
 _FAR_EFFORT, _FAR_ROUNDS = 0.7, 4
 """Of a smooth level that only shows from afar."""
+_DYED_ROUNDS = 4
+"""A fifth would go to colourways far from the tile's own, which always leave something to gain."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,10 @@ class BakeSettings:
         if not 0 < self.effort <= 1000:
             raise PureSampleError("The effort must be above 0, and at most 1000.")
 
-    def plan(self, textured: bool, device: str = "cpu") -> Plan:
-        """Of one level. A material with a texture has both."""
+    def plan(
+        self, textured: bool, device: str = "cpu", cost: float = 1.0, dyed: bool = False
+    ) -> Plan:
+        """Of one level. A material with a texture has both. `cost` is `walk_cost`."""
         model = MODELS[self.model]
         if self.quality == "paper":
             plan = paper_plan(textured)
@@ -58,6 +62,11 @@ class BakeSettings:
             plan = (model.TEXTURED_PLANS if textured else model.PLANS)[self.quality]
             if self.texture and not textured:
                 plan = replace(plan, rounds=min(plan.rounds, _FAR_ROUNDS)).scaled(_FAR_EFFORT)
+            if dyed:
+                plan = replace(plan, rounds=min(plan.rounds, _DYED_ROUNDS))
+            if self.texture and self.quality == "standard":
+                # Long walks blur the lobes, which then take fewer steps to learn.
+                plan = plan.scaled(max(cost**-0.5, 0.5))
             if device != "cpu":
                 plan = plan.for_a_gpu()
         return (plan.for_both_sides() if self.transmission else plan).scaled(self.effort)

@@ -19,9 +19,9 @@ from .repeat import MAX_CROSSINGS, Draft, DraftThread
 # The more threads share a texture, the less of each can be seen.
 _DETAIL = {
     600: (Yarn(11, flyaways=0.4), 5),
-    3000: (Yarn(6), 4),
-    20_000: (Yarn(0), 4),
-    MAX_CROSSINGS: (Yarn(0), 2),
+    3000: (Yarn(6, sides=5), 4),
+    20_000: (Yarn(0, sides=6), 4),
+    MAX_CROSSINGS: (Yarn(0, sides=6), 2),
 }
 _TEXELS_A_THREAD = 12
 _ROUGHNESS = 0.55

@@ -87,7 +87,7 @@ def test_refraction_value_and_albedo_are_those_of_cycles(distribution, x, y, rou
     normal = np.array([x, y, 1]) / np.linalg.norm([x, y, 1])
     inputs = {"Normal": normal, "Roughness": roughness, "IOR": REFRACTIVE_INDEX}
     plane_of("ShaderNodeBsdfRefraction", inputs, distribution)
-    wi, lights = goniometer.views, -direction(np.radians([5, 20, 35]), np.array([0.3, 2.2, 5.6]))
+    wi, lights = goniometer.views, -direction(np.radians([5, 25, 55]), np.array([0.3, 2.2, 5.6]))
     lobes = formulas.Lobes(*(np.full((len(wi), 1), v) for v in (x, y, roughness, 0, 0)))
     lobes = formulas.keep_above_horizon(lobes, wi, 0.01, np)
     lobe = formulas.Refraction(lobes, wi, distribution, np)
@@ -98,6 +98,15 @@ def test_refraction_value_and_albedo_are_those_of_cycles(distribution, x, y, rou
     assert goniometer.relative_l1(lobe.value(lights.T[None]), rendered) < 0.005
     albedo = lobe.albedo(formulas.spiral(8192))[:, 0]
     np.testing.assert_allclose(albedo, under_a_white_sky(goniometer), atol=0.02)
+
+
+def test_a_refracted_lobe_reaches_as_far_aside_as_cycles_lets_its_normal_tilt():
+    wi, angles = np.array([[0.0, 0, 1]]), np.radians(np.arange(80))
+    lobes = formulas.Lobes(*(np.full((1, 1), value) for value in (9.0, 0, 0.3, 0, 0)))
+    lobes = formulas.keep_above_horizon(lobes, wi, formulas.CORRECTED_HEIGHT, np)
+    lobe = formulas.Refraction(lobes, wi, "BECKMANN", np)
+    assert lobe.value(-direction(angles, 0 * angles).T[None]).argmax() >= 42
+    assert lobe.albedo(formulas.spiral(96)).item() > 0.98
 
 
 @pytest.mark.skipif(bpy.app.version < (5, 0), reason="older Cycles softens the shadow otherwise")

@@ -223,6 +223,28 @@ def test_every_quality_has_a_plan_and_paper_has_the_papers_sizes(model, texture)
     assert (paper.latent_channels, paper.learning_rate, paper.adam) == (32, 0.003, True)
 
 
+@pytest.mark.parametrize("dyed", [False, True])
+@pytest.mark.parametrize("texture", [0, 64])
+@pytest.mark.parametrize("quality", ["draft", "standard", "high"])
+def test_a_sheer_tile_trains_no_longer_than_three_rounds_of_an_opaque_one(quality, texture, dyed):
+    for textured in {False, texture > 0}:
+        opaque, sheer = (
+            BakeSettings("mixture", quality, texture, transmission=sheer).plan(textured, dyed=dyed)
+            for sheer in (False, True)
+        )
+        assert sum(sheer.round_steps) <= sum(opaque.round_steps[:3])
+
+
+def test_long_walks_shorten_only_a_standard_textured_bake_and_by_half_at_most():
+    def shares(quality, texture):
+        settings = BakeSettings("mixture", quality, texture)
+        steps = [settings.plan(texture > 0, cost=cost).steps for cost in (1, 2, 100)]
+        return np.divide(steps[1:], steps[0]).round(2).tolist()
+
+    assert shares("standard", 64) == [0.71, 0.5]
+    assert shares("standard", 0) == shares("draft", 64) == shares("high", 64) == [1, 1]
+
+
 @pytest.mark.parametrize(
     "change", [{"texture": 5000}, {"texture": -1}, {"seed": -1}, {"model": "x"}]
 )

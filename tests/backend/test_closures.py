@@ -125,6 +125,24 @@ def test_the_table_of_depths_sees_what_the_bsdf_s_march_sees(side):
     assert np.median(apart) < 0.01 and np.quantile(apart, 0.85) < 0.04
 
 
+def test_the_light_that_passes_weighs_as_much_in_a_fit_however_little_it_is():
+    import torch
+
+    from puresample.closures.comparison import Comparison
+    from puresample.closures.samples import Samples
+
+    def distances(passing):
+        """Of closures that reflect all that they should, and pass nothing."""
+        wo = torch.tensor([[[0.0, 0], [0, 0], [1, -1]]])
+        weight = 2 * torch.tensor([1 - passing, passing]).expand(1, 3, 2)
+        samples = Samples(*[None] * 3, weight.mean(-1), None, wo, None, weight, None, None)
+        fitted, nothing = weight * torch.tensor([1, 0]), torch.zeros(1, 3)
+        seen = Comparison(samples, fitted, fitted.mean(-1), nothing, nothing, None, None)
+        return float(seen.distance() + seen.backlit_distance())
+
+    assert [distances(share) for share in (0.0, 0.2, 0.5, 0.9)] == pytest.approx([0, 3, 3, 3], 1e-4)
+
+
 def test_a_sheer_textured_dyed_material_is_fitted_and_its_fit_survives_the_file():
     from puresample.closures.fit import fit_closures
 

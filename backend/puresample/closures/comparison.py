@@ -58,6 +58,17 @@ class Comparison(NamedTuple):
         passing = (samples.weight * (samples.wo[:, 2:] < 0)).mean(-1)
         return ((self.albedo - samples.albedo).abs() + 2 * (self.passing - passing).abs()).sum(-1)
 
+    def backlit_distance(self) -> Tensor:
+        """`distance` of the light that passes, as if that were all. Against a window, it is."""
+        samples = self.samples
+        passes = samples.wo[:, 2:] < 0
+        if not passes.any():
+            return self.albedo.new_zeros(len(passes))
+        passing = (samples.weight * passes).mean(-1)
+        missing = ((samples.weight - self.weight).relu() * passes).mean(-1)
+        share = passing.sum() / (samples.albedo.sum() + 1e-6)
+        return (2 * missing + self.passing - passing).sum(-1) * (1 / share.clamp(min=0.15) - 1)
+
     def off_colour(self) -> Tensor:
         """The L1 distance that would remain if every direction had the right brightness.
 

@@ -40,6 +40,7 @@ _SMOOTH = Schedule(
         Comparison.contrast: 0.7,
         Comparison.albedo_gap: 0.5,
         Comparison.off_colour: 2,
+        Comparison.backlit_distance: 1,
     },
     costs={Comparison.clutter: 0.03, Comparison.dye_variety: 0.2},
 )
@@ -57,7 +58,7 @@ _DETAIL = Schedule(
     },
     costs={},
 )
-_LOBES, _SHEER_LOBES = (12, 0), (9, 3)
+_LOBES, _SHEER_LOBES = (12, 0), (7, 5)
 """Glossy and refracted ones."""
 _TEXEL_LOBES = 3
 _GROUP_SIZE = 48

@@ -74,14 +74,17 @@ def corduroy(count: int, gap: float, seed: int) -> list[Shape]:
     angles = 0.92 * pi * across
     fan = np.column_stack([half_width * np.sin(angles), 0 * y, height * np.cos(angles)])
     tips = fan * rng.uniform(0.9, 1.05, (count, 1)) + rng.normal(0, 0.02, (count, 3))
-    points = np.stack([0.55 * fan, (0.55 * fan + tips) / 2 + (0, 0, 0.01), tips], 1)
+    # Rays find their way among short, slanted faces faster than among long ones.
+    along = np.linspace(0, 1, 5)[:, None]
+    points = 0.55 * fan[:, None] * (1 - along) + tips[:, None] * along
+    points += along * (1 - along) * (0, 0, 0.04)
     points[..., 1] += y[:, None]
     points[..., 2] = np.abs(points[..., 2])
     axis = np.linspace((0, -1.5, 0), (0, 1.5, 0), 4)[None]
     sizes = np.full((2, 2), 0.6) * [[half_width], [height]]
     ridge = tubes(axis, sizes[0], sizes[1], 16)
     ridge = replace(ridge, vertices=np.maximum(ridge.vertices, (-1, -1, -0.01)))
-    return [fibres(points, 0.36 / count**0.5), ridge, floor(slot=1)]
+    return [fibres(points, 0.36 / count**0.5, sides=8), ridge, floor(slot=1)]
 
 
 def carbon_twill(seed: int) -> list[Shape]:

@@ -11,7 +11,7 @@ from .records import Amount, Between
 Distribution = Literal["BECKMANN", "GGX"]
 
 REFRACTIVE_INDEX: Final = 30.0
-"""Of the lobes of light that passes. So high that light leaves along a facet's normal, far aside."""
+"""Of the lobes of light that passes. So high that they follow their normals, far aside."""
 SHADOW_STEEPNESS: Final = 2.0
 """A texel's lobe is dimmed by ½ + this × its mirror direction's cosine, kept between 0 and 1."""
 PARALLAX_VIEWS: Final = 19

@@ -9,10 +9,8 @@ import mitsuba as mi
 import numpy as np
 from PIL import Image
 
-from puresample.baking import blank_header
 from puresample.bsdf import load_bsdf
 from puresample.material import Material
-from puresample.material.contents import DETAIL, SMOOTH
 from puresample.measure.lobes import surface
 from puresample.models.drjit_network import Network
 from puresample.models.drjit_parts import one_hot
@@ -21,32 +19,25 @@ from puresample.models.plan import Shape
 from puresample.models.plane import solid_angle_density, to_plane
 from puresample.recipes import source_from_dict
 from puresample.rendering.images import to_display
-from puresample.runtime.devices import select_torch_device
 from puresample.sampling import scatter_in_cube
 from puresample.training.learner import Learner, density_class
-from puresample.training.loop import train
 from puresample.training.settings import BakeSettings
 
 from .accuracy import patch_errors
 from .baselines import GaussianizationFlow, lobes_in_torch, lookup_table
+from .one_level import as_material, learn
 from .runs import VIEWS, Bench
 from .scenes import flip
 
 
 def _learn(source, model: str, texture: int = 0, density=None, **changes) -> Learner:
     plan = replace(BakeSettings(model, "draft", texture).plan(texture > 0), **changes)
-    learner = Learner(
-        source, density or density_class(model), plan, texture, 0, select_torch_device()
-    )
-    train(learner)
-    return learner
+    return learn(source, density or density_class(model), plan, texture)
 
 
 def _material(source, model: str, texture: int = 0, **changes) -> Material:
-    """One level, neither measured nor fitted."""
-    arrays = _learn(source, model, texture, **changes).arrays()
-    header = blank_header(source, BakeSettings(model, "draft", texture))
-    return Material(header, {(DETAIL if texture else SMOOTH) + k: a for k, a in arrays.items()})
+    learner = _learn(source, model, texture, **changes)
+    return as_material(learner, source, BakeSettings(model, "draft", texture))
 
 
 def _evaluate(bsdf, wi: np.ndarray, wo: np.ndarray) -> np.ndarray:

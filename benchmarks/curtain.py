@@ -148,7 +148,11 @@ def main():
     print(markdown(rows))
     if args.picture:
         images = {"Threads, Cycles": reference, **images}
-        contact_sheet([[(label, to_display(i[::-1])) for label, i in images.items()]], args.picture)
+        # The room is dim and the window bright, so the picture's tones are compressed.
+        shown = [
+            (label, to_display(3 * i[::-1] / (1 + 2 * i[::-1]))) for label, i in images.items()
+        ]
+        contact_sheet([shown], args.picture)
 
 
 if __name__ == "__main__":

@@ -6,17 +6,13 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from puresample.baking import blank_header
 from puresample.bsdf import load_bsdf
-from puresample.material import Material
-from puresample.material.contents import SMOOTH
-from puresample.optimisation.cpu import tuned_for_small_batches
-from puresample.runtime.devices import select_torch_device
 from puresample.training.learner import Learner, density_class
 from puresample.training.loop import train
 from puresample.training.settings import BakeSettings
 
 from .baselines import lookup_table, paper_recipe
+from .one_level import as_material, learn
 from .runs import ALL_ROUND, Bench, evaluated_lobes, sampled_lobes
 
 MATERIAL = "pyramids"
@@ -100,11 +96,8 @@ def gpu_plan(bench: Bench) -> list[dict]:
     source, settings, rows = bench.source(MATERIAL), BakeSettings(), []
     for device in ("cpu", "cuda"):
         plan = settings.plan(False, device)
-        with tuned_for_small_batches(plan.groups * plan.group_size):
-            learner = Learner(source, density_class("mixture"), plan, 0, 0, select_torch_device())
-            train(learner)
-        arrays = {SMOOTH + name: array for name, array in learner.arrays().items()}
-        bsdf = load_bsdf(Material(blank_header(source, settings), arrays))
+        learner = learn(source, density_class("mixture"), plan)
+        bsdf = load_bsdf(as_material(learner, source, settings))
         error = bench.lobe_error(MATERIAL, sampled_lobes(bsdf, views=ALL_ROUND), ALL_ROUND)
         steps = sum(plan.round_steps[: learner.rounds_done])
         rows.append({"plan for": device, "steps": steps, "lobe error": error})

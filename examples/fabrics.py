@@ -1,6 +1,6 @@
 """The fabrics of docs/gallery.md: `python -m examples.fabrics [FOLDER]`.
 
-Those that FOLDER lacks are baked into it, as drafts.
+Those that FOLDER lacks are baked into it.
 """
 
 import sys
@@ -39,7 +39,7 @@ def main(folder):
     enable_addon()
     cells = []
     for name, fabric in FABRICS.items():
-        path = baked_file(name, folder, "draft")
+        path = baked_file(name, folder)
         cells.append((fabric.label, np.hstack([on_a_drape(name, path), close_up(name)])))
     contact_sheet(list(zip(cells[::2], cells[1::2], strict=True)), IMAGES / "fabrics.jpg")
 

@@ -40,7 +40,7 @@ _SMOOTH = Schedule(
         Comparison.contrast: 0.7,
         Comparison.albedo_gap: 0.5,
         Comparison.off_colour: 2,
-        Comparison.backlit_distance: 1,
+        Comparison.backlit_distance: 0.3,
     },
     costs={Comparison.clutter: 0.03, Comparison.dye_variety: 0.2},
 )

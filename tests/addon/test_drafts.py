@@ -78,12 +78,16 @@ def seen_at_crossings(tile, draft, side):
     spacings = [np.array([each.spacing for each in own]) for own in (draft.ends, draft.picks)]
     xs, ys = ((own.cumsum() - own / 2 - own.sum() / 2) / spacings[0].sum() for own in spacings)
 
+    length = spacings[1].sum() / spacings[0].sum()
+
     def meets_warp(x, y):
-        hit, _, _, face = tile.ray_cast((x, y, 9 * side), (0, 0, -side))
-        assert hit
+        # A thread begins at its first crossing, where its copy from the last tile ends.
+        starts = [(x + u, y + v * length, 9 * side) for u in (0, 1) for v in (0, 1)]
+        casts = [tile.ray_cast(start, (0, 0, -side)) for start in starts]
+        _, face = max((side * place.z, face) for hit, place, _, face in casts if hit)
         return tile.data.materials[tile.data.polygons[face].material_index].name == "Warp"
 
-    # Threads begin at their first crossing, so look just past it. One ray may meet a flyaway.
+    # One ray may meet a flyaway.
     near = [(dx, dy) for dx in (0.003, 0.007, 0.011) for dy in (0.003, 0.007, 0.011)]
     seen = [[[meets_warp(x + dx, y + dy) for dx, dy in near] for x in xs] for y in ys]
     return np.mean(seen, -1) > 0.5

@@ -72,7 +72,9 @@ def _side(threads: list[DraftThread], crossed: list[DraftThread], slots: dict) -
     spacings, diameters = np.array([thread[1:] for thread in threads]).T
     # Yarn lies flattened, unless its neighbours leave it no room; and it must be able to bend.
     widths = np.minimum(diameters, 1.25 * spacings)
-    room = np.mean([thread.spacing for thread in crossed])
+    # Its tightest bend counts, or it would swallow a fine thread there.
+    gaps = np.array([thread.spacing for thread in crossed])
+    room = (gaps + np.roll(gaps, 1)).min() / 2
     heights = np.minimum(0.55 * diameters**2 / widths, 0.8 * room)
     return Threads(spacings, widths, heights, np.array([slots[each.colour] for each in threads]))
 

@@ -19,7 +19,7 @@ Plugins = list[tuple[str, dict[str, Any]]]
 _MERGED_TRIANGLES = 20_000_000
 _MERGED_TRIANGLES_A_COPY = 20_000
 _FEW_COPIES = 50
-MAX_INSTANCES = 2_000
+MAX_INSTANCES = 5_000
 """In the whole scene."""
 
 

@@ -13,7 +13,7 @@ QUALITIES = ("draft", "standard", "high", "paper")
 _FAR_EFFORT, _FAR_ROUNDS = 0.7, 4
 """Of a smooth level that only shows from afar."""
 _DYED_ROUNDS = 4
-"""A fifth would go to colourways far from the tile's own, which always leave something to gain."""
+"""Dyes make every step dearer, and a fifth round would add half to the training."""
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from addon.modelled_tiles import Exported
 from benchmarks.goniometer import add_sky, new_scene, render, repeat_tile
 from puresample.measure.lobes import View, walk_lobe
-from puresample.recipes import load_source
-from puresample.runtime.devices import select_variant
 from puresample_blender.starters import add_starter
 from puresample_blender.starters.fabrics import FABRICS
 from puresample_blender.starters.weaving import Threads, interlace, twill
 from puresample_blender.starters.yarn import Thread, Yarn, spin
-from puresample_blender.translate import export_tile, tile_bounds
+from puresample_blender.translate import tile_bounds
 
 
 def build(name, **parameters):
@@ -107,12 +106,11 @@ def test_the_ends_of_every_range_give_sound_faces(name, end):
 
 
 @pytest.mark.parametrize("name", FABRICS)
-def test_fibres_are_round_enough_for_walks_and_cycles_to_agree(name, tmp_path):
+def test_fibres_are_round_enough_for_walks_and_cycles_to_agree(name):
     """Each mends a smooth normal that contradicts its face in another way."""
     scene, tile = new_scene(48, 48, 24), add_starter(name)
-    select_variant()
-    source = load_source(export_tile(tile, bpy.context.evaluated_depsgraph_get(), tmp_path).recipe)
-    walked = walk_lobe(source, View(0), 2**16, 0, sheer=True).albedos.sum()
+    exported = Exported(tile)
+    walked = walk_lobe(exported.source(), View(0), 2**16, 0, sheer=True).albedos.sum()
     repeat_tile(tile, (1, FABRICS[name].length), reach=6)
     scene.cycles.transmission_bounces, scene.camera.location.z = 64, 3
     scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", 5

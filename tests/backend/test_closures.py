@@ -125,7 +125,7 @@ def test_the_table_of_depths_sees_what_the_bsdf_s_march_sees(side):
     assert np.median(apart) < 0.01 and np.quantile(apart, 0.85) < 0.04
 
 
-def test_the_light_that_passes_weighs_as_much_in_a_fit_however_little_it_is():
+def test_the_backlit_distance_is_relative_to_the_light_that_passes():
     import torch
 
     from puresample.closures.comparison import Comparison

@@ -54,8 +54,7 @@ class Comparison(NamedTuple):
 
     def albedo_gap(self) -> Tensor:
         """Of all the scattered light, and of that which leaves by the other side."""
-        samples = self.samples
-        passing = (samples.weight * (samples.wo[:, 2:] < 0)).mean(-1)
+        samples, passing = self.samples, self._wanted_passing()
         return ((self.albedo - samples.albedo).abs() + 2 * (self.passing - passing).abs()).sum(-1)
 
     def backlit_distance(self) -> Tensor:
@@ -64,7 +63,7 @@ class Comparison(NamedTuple):
         passes = samples.wo[:, 2:] < 0
         if not passes.any():
             return self.albedo.new_zeros(len(passes))
-        passing = (samples.weight * passes).mean(-1)
+        passing = self._wanted_passing()
         missing = ((samples.weight - self.weight).relu() * passes).mean(-1)
         share = passing.sum() / (samples.albedo.sum() + 1e-6)
         return (2 * missing + self.passing - passing).sum(-1) * (1 / share.clamp(min=0.15) - 1)
@@ -90,6 +89,9 @@ class Comparison(NamedTuple):
         shares = self.lobe_shares.detach()[:, None] + 1e-6
         usual = (shares * self.dye_weights).sum(0) / shares.sum(0)
         return (shares * (self.dye_weights - usual).abs()).sum((1, 2)) * self.samples.albedo.sum(-1)
+
+    def _wanted_passing(self) -> Tensor:
+        return (self.samples.weight * (self.samples.wo[:, 2:] < 0)).mean(-1)
 
     def _dimness(self) -> Tensor:
         even = self.samples.albedo.sum(1)[:, None, None] * self.samples.inverse_pdf / (2 * math.pi)

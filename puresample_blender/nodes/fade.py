@@ -5,7 +5,7 @@ import math
 from puresample.material.pinned import DETAIL_PIXELS, MIN_FORESHORTENING, SMOOTH_PIXELS
 
 from .graph import Graph, Value
-from .placement import tile_position
+from .placement import across_tiles
 
 _TILT = 0.05
 """Keeps the bump's tilt small, where its sine is its slope."""
@@ -13,10 +13,9 @@ _TILT = 0.05
 
 def add_fade(graph: Graph, view_cosine: Value) -> Value:
     """1 for all detail, and 0 for the smooth level, as in the BSDF."""
-    position, pixel = tile_position(graph, for_size=True), _pixel_width(graph)
+    height, pixel = across_tiles(graph), _pixel_width(graph)
     with graph.row("Share of the detail"):
         # No node gives a derivative, but a Bump node tilts the normal by its height's slope.
-        height = graph.vector("DOT_PRODUCT", position, (0.5**0.5, -(0.5**0.5), 0))
         slant = graph.math("INVERSE_SQRT", graph.math("MAXIMUM", view_cosine, MIN_FORESHORTENING))
         distance = graph.math("MULTIPLY", graph.math("MULTIPLY", pixel, _TILT), slant)
         tilted = graph.shader("ShaderNodeBump", {"Height": height, "Distance": distance})
@@ -47,12 +46,12 @@ def _pixel_width(graph: Graph) -> Value:
             "DIVIDE", *map(setting, ("camera.data.sensor_width", "camera.data.lens"))
         )
         (distance,) = graph.source("ShaderNodeCameraData", "View Distance")
-        perspective = graph.math("MULTIPLY", graph.math("MULTIPLY", frame, share), distance)
-        orthographic = graph.math("MULTIPLY", setting("camera.data.ortho_scale"), share)
+        widths = graph.math("MULTIPLY", frame, distance), setting("camera.data.ortho_scale")
 
         # The camera's type is not to be had, but only an orthographic one looks along its axis.
         (incoming,) = graph.source("ShaderNodeNewGeometry", "Incoming")
         spaces = {"convert_from": "WORLD", "convert_to": "CAMERA"}
         seen = graph.shader("ShaderNodeVectorTransform", {0: incoming}, **spaces)
         aside = graph.vector("LENGTH", graph.vector("MULTIPLY", seen, (1, 1, 0)))
-        return graph.mix("FLOAT", graph.math("LESS_THAN", aside, 1e-5), perspective, orthographic)
+        width = graph.mix("FLOAT", graph.math("LESS_THAN", aside, 1e-5), *widths)
+        return graph.math("MULTIPLY", width, share)

@@ -53,25 +53,36 @@ def placement_matrix(scale: np.ndarray, angle: float, offset: np.ndarray) -> np.
     return matrix
 
 
-def tile_position(graph: Graph, for_size: bool = False) -> Value:
-    """The nodes' twin of `placement_matrix`.
-
-    `for_size` takes far fewer nodes. Without UVs it is not the position, but changes as fast.
-    """
+def tile_position(graph: Graph) -> Value:
+    """The nodes' twin of `placement_matrix`."""
     with graph.row("Position on the tile"):
         uv, point = graph.source("ShaderNodeTexCoord", "UV", "Object")
-        if for_size:
-            projected = graph.vector("ADD", point, graph.vector("DOT_PRODUCT", point, (0, 0, 1)))
-        else:
-            axes = _box(graph)[:2]
-            projected = graph.join(*(graph.vector("DOT_PRODUCT", point, axis) for axis in axes))
+        projected = graph.join(*(graph.vector("DOT_PRODUCT", point, axis) for axis in _box(graph)))
         scale, angle, offset, vector = graph.source(
             "NodeGroupInput", "Scale", "Rotation", "Offset", "Vector"
         )
         uv = _unless_zero(graph, vector, _unless_zero(graph, uv, projected))
-        inputs = {"Vector": graph.vector("SUBTRACT", uv, offset), "Angle": angle}
-        turned = graph.node("ShaderNodeVectorRotate", inputs, rotation_type="Z_AXIS", invert=True)
-        return graph.vector("MULTIPLY", turned.outputs[0], scale, label="Tile UV")
+        turned = _turned(graph, graph.vector("SUBTRACT", uv, offset), angle, clockwise=True)
+        return graph.vector("MULTIPLY", turned, scale, label="Tile UV")
+
+
+def across_tiles(graph: Graph) -> Value:
+    """The distance along the tiles' diagonal. Without UVs it is not that, but changes as fast.
+
+    A Bump node runs these nodes three times, so all that is constant is worked out first.
+    """
+    with graph.row("Distance across the tiles"):
+        scale, angle, vector = graph.source("NodeGroupInput", "Scale", "Rotation", "Vector")
+        diagonal = graph.vector("MULTIPLY", scale, (0.5**0.5, -(0.5**0.5), 0))
+        diagonal = _turned(graph, diagonal, angle)
+        rise = graph.vector("DOT_PRODUCT", diagonal, (1, 1, 0))
+        steps = graph.vector("ADD", diagonal, graph.join(0, 0, rise))
+        uv, point = graph.source("ShaderNodeTexCoord", "UV", "Object")
+        distance = graph.vector("DOT_PRODUCT", point, steps)
+        for place in (uv, vector):
+            along = graph.vector("DOT_PRODUCT", place, diagonal)
+            distance = graph.mix("FLOAT", _is_set(graph, place), distance, along)
+        return distance
 
 
 def tile_frame(graph: Graph, textured: bool) -> Frame:
@@ -81,12 +92,10 @@ def tile_frame(graph: Graph, textured: bool) -> Frame:
         side = _side(graph)
         along_u, towards_v = _follow_vector(graph, surface, *_mesh_directions(graph, textured))
         if textured:
-            front = graph.vector("SCALE", surface, side)
-            across = graph.vector("NORMALIZE", graph.vector("CROSS_PRODUCT", front, along_u))
-            mirrored = graph.math(
-                "LESS_THAN", graph.vector("DOT_PRODUCT", towards_v, across), -0.01
-            )
-            side = graph.math("MULTIPLY", side, graph.math("MULTIPLY_ADD", mirrored, -2, 1))
+            across = graph.vector("NORMALIZE", graph.vector("CROSS_PRODUCT", surface, along_u))
+            lean = graph.vector("DOT_PRODUCT", towards_v, across)
+            # Where the UVs have no area, the surface counts as not mirrored.
+            side = graph.math("SIGN", graph.math("MULTIPLY_ADD", side, 0.01, lean))
 
     with graph.row("Normal and Tangent"):
         given, tangent = graph.source("NodeGroupInput", "Normal", "Tangent")
@@ -105,7 +114,7 @@ def tile_frame(graph: Graph, textured: bool) -> Frame:
             graph.math("GREATER_THAN", part, -SMALLEST_SCALE) for part in graph.split(scale)[:2]
         ]
         cos, sin = graph.math("COSINE", angle), graph.math("SINE", angle)
-        x = graph.vector("MULTIPLY_ADD", v, sin, graph.vector("SCALE", u, cos))
+        x = graph.vector("ADD", graph.vector("SCALE", v, sin), graph.vector("SCALE", u, cos))
         y = graph.vector("SUBTRACT", graph.vector("SCALE", v, cos), graph.vector("SCALE", u, sin))
         x, y = (
             graph.vector("SCALE", axis, graph.math("MULTIPLY_ADD", sign, 2, -1), label=name)
@@ -122,6 +131,13 @@ def _unless_zero(graph: Graph, vector: Value, otherwise: Value) -> Value:
     return graph.mix("VECTOR", _is_set(graph, vector), otherwise, vector)
 
 
+def _turned(graph: Graph, vector: Value, angle: Value, clockwise: bool = False) -> Value:
+    """In the XY plane. Cycles would run a Vector Rotate node even for an angle of 0."""
+    level = graph.vector("SCALE", vector, graph.math("COSINE", angle))
+    axis = graph.vector("SCALE", (0, 0, -1 if clockwise else 1), graph.math("SINE", angle))
+    return graph.vector("ADD", level, graph.vector("CROSS_PRODUCT", axis, vector))
+
+
 def _side(graph: Graph) -> Value:
     (backfacing,) = graph.source("ShaderNodeNewGeometry", "Backfacing")
     return graph.math("MULTIPLY_ADD", backfacing, -2, 1, label="Front 1, back −1")
@@ -132,10 +148,11 @@ def _to_world(graph: Graph, vector: Value, kind: str = "VECTOR") -> Value:
     return graph.shader("ShaderNodeVectorTransform", {0: vector}, vector_type=kind, **spaces)
 
 
-def _box(graph: Graph) -> tuple[Value, Value, Value]:
-    """In the object's space: U and V of the box's side that the face is nearest to; its normal.
+def _upright(graph: Graph) -> tuple[Value, Value, Value, tuple[Value, Value]]:
+    """In the object's space: the face's normal, and V of the box's side that it is nearest to.
 
-    V is upwards on the four walls, and U is X on the top and the bottom.
+    V is upwards on the four walls, and U is X on the top and the bottom. It also returns whether
+    the side is one of those two, and how much the face looks along X and along Y.
     """
     (seen,) = graph.source("ShaderNodeNewGeometry", "True Normal")
     inputs = {0: graph.vector("SCALE", seen, _side(graph))}
@@ -143,11 +160,16 @@ def _box(graph: Graph) -> tuple[Value, Value, Value]:
     normal = graph.shader("ShaderNodeVectorTransform", inputs, vector_type="NORMAL", **spaces)
     x, y, z = graph.split(graph.vector("ABSOLUTE", graph.vector("MULTIPLY", normal, BOX_BIAS)))
     is_level = graph.math("GREATER_THAN", z, graph.math("MAXIMUM", x, y))
-    wall = graph.mix("VECTOR", graph.math("GREATER_THAN", x, y), (0, 1, 0), (1, 0, 0))
-    kept = graph.vector("MULTIPLY", normal, graph.mix("VECTOR", is_level, wall, (0, 0, 1)))
-    outwards = graph.vector("NORMALIZE", kept, label="Side of the box")
-    v = graph.mix("VECTOR", is_level, (0, 0, 1), graph.vector("CROSS_PRODUCT", outwards, (1, 0, 0)))
-    return graph.vector("CROSS_PRODUCT", v, outwards), v, normal
+    on_level = graph.join(0, graph.math("SIGN", graph.split(normal)[2]), 0)
+    return normal, graph.mix("VECTOR", is_level, (0, 0, 1), on_level), is_level, (x, y)
+
+
+def _box(graph: Graph) -> tuple[Value, Value]:
+    """U and V of that side of the box."""
+    normal, v, is_level, looks = _upright(graph)
+    wall = graph.mix("VECTOR", graph.math("GREATER_THAN", *looks), (0, 1, 0), (1, 0, 0))
+    outwards = graph.vector("NORMALIZE", graph.vector("MULTIPLY", normal, wall))
+    return graph.mix("VECTOR", is_level, graph.vector("CROSS_PRODUCT", v, outwards), (1, 0, 0)), v
 
 
 def _mesh_directions(graph: Graph, textured: bool) -> tuple[Value, Value]:
@@ -159,7 +181,7 @@ def _mesh_directions(graph: Graph, textured: bool) -> tuple[Value, Value]:
     # No node gives the direction of V, but a normal map that leans towards it does.
     leaning = graph.node("ShaderNodeNormalMap", {"Color": (0.5, 0.6, 1, 1)}).outputs[0]
     leaning = graph.vector("SCALE", leaning, _side(graph))
-    _, box_v, normal = _box(graph)
+    normal, box_v = _upright(graph)[:2]
     box_u = _to_world(graph, graph.vector("CROSS_PRODUCT", box_v, normal))
     return (
         graph.mix("VECTOR", has_uv, box_u, along_u),

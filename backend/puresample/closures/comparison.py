@@ -20,10 +20,14 @@ class Comparison(NamedTuple):
     """`[group, 3]`: the part of that which leaves by the other side."""
     stray: Tensor
     """`[group, 3]`: the error of the light that passes untouched, and what leaks through."""
-    lobe_shares: Tensor
-    """`[group, lobe]`"""
+    shares: Tensor
+    """`[group, closure]`: of the scattered light. The lobes come first."""
     dye_weights: Tensor
     """`[group, term, lobe]`"""
+
+    @property
+    def lobe_shares(self) -> Tensor:
+        return self.shares[:, : self.dye_weights.shape[-1]]
 
     def divergence(self) -> Tensor:
         """Kullback-Leibler's, which draws a lobe towards light that it misses altogether."""
@@ -83,6 +87,10 @@ class Comparison(NamedTuple):
         # Lobes that come and go with the view look blotchy, so dropping one altogether pays more.
         here, anywhere = self.lobe_shares + 1e-4, self.lobe_shares.mean(0) + 1e-4
         return (here.sqrt().sum(-1) + 5 * anywhere.sqrt().sum()) * self.samples.albedo.sum(-1)
+
+    def closure_count(self) -> Tensor:
+        """Grows with the closures that any texel uses. Close up, Cycles runs all of those."""
+        return (self.shares.mean(0) + 1e-5).sqrt().sum() * self.samples.albedo.sum(-1)
 
     def dye_variety(self) -> Tensor:
         """A lobe that follows the dyes alike everywhere needs no nodes for that."""

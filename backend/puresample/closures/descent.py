@@ -56,6 +56,8 @@ class WholeTile:
 @dataclass(frozen=True)
 class Schedule:
     steps: int
+    hurry: float
+    """An effort below 1 scales the steps by this power of it, or colours would be washed out."""
     batch: int
     learning_rate: float
     quadrature: int

@@ -30,9 +30,10 @@ from .stored import EDITION, PREFIX, SIDES, without_fit
 from .views import VIEW_SIZE, by_view, interpolate, view_features, view_grid
 
 _SMOOTH = Schedule(
-    steps=520,
-    batch=96,
-    learning_rate=1.1e-2,
+    steps=360,
+    hurry=0.75,
+    batch=128,
+    learning_rate=1.4e-2,
     quadrature=16,
     errors={
         Comparison.distance: 1,
@@ -46,6 +47,7 @@ _SMOOTH = Schedule(
 )
 _DETAIL = Schedule(
     steps=600,
+    hurry=0.5,
     batch=256,
     learning_rate=1.5e-2,
     quadrature=12,
@@ -56,7 +58,7 @@ _DETAIL = Schedule(
         Comparison.albedo_gap: 0.5,
         Comparison.off_colour: 0.5,
     },
-    costs={},
+    costs={Comparison.closure_count: 0.12},
 )
 _LOBES, _SHEER_LOBES = (12, 0), (7, 5)
 """Glossy and refracted ones."""
@@ -171,10 +173,7 @@ class _Fitter:
     def _fit_level(
         self, name: str, schedule: Schedule, start: Callable[[Samples], ClosureModel]
     ) -> tuple[LevelFit, list[ClosureModel]]:
-        effort = self._effort
-        if schedule is _DETAIL:
-            # With fewer steps than this, the texels' colours stay washed out.
-            effort = max(effort, math.sqrt(effort))
+        effort = max(self._effort, self._effort**schedule.hurry)
         schedule = replace(schedule, steps=math.ceil(schedule.steps * effort))
         distributions: Any = DISTRIBUTIONS
         models, errors = [], []

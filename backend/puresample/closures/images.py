@@ -14,6 +14,7 @@ _LARGEST = 6e4
 """Fits half precision."""
 _UNSEEN = 1e-3
 """A change of albedo."""
+_IDLE_SHARE = 0.005
 
 
 @dataclass
@@ -56,6 +57,23 @@ class ClosureImages:
     kind: Kind
     by_view: Images
     by_texel: Images | None = None
+
+    def mean_colours(self) -> np.ndarray:
+        """`[side, row, column, 3]`: over the tile, from each view."""
+        assert self.by_texel
+        texel = self.by_texel.colour[..., :3].mean((1, 2), keepdims=True, dtype=np.float32)
+        return np.asarray(self.by_view.colour[..., :3] * texel)
+
+
+def without_idle(closures: list[ClosureImages]) -> list[ClosureImages]:
+    """The detail's closures that carry some of the tile's light, from some view."""
+    lights = np.array([closure.mean_colours() for closure in closures])
+    total = lights[[closure.kind != "transparent" for closure in closures]].sum(0)
+    return [
+        closure
+        for closure, light in zip(closures, lights, strict=True)
+        if closure.kind in ("diffuse", "transparent") or (light > _IDLE_SHARE * total).any()
+    ]
 
 
 @dataclass

@@ -19,7 +19,15 @@ from .decoding import (
     without_faint,
 )
 from .formulas import sheen_albedo, spiral
-from .images import ClosureImages, ClosureMaps, LevelMaps, Pixels, as_images, as_pixels
+from .images import (
+    ClosureImages,
+    ClosureMaps,
+    LevelMaps,
+    Pixels,
+    as_images,
+    as_pixels,
+    without_idle,
+)
 from .layout import Layout, dye_term_count
 from .parallax import tabulate_parallax
 from .shading import Shading
@@ -140,7 +148,7 @@ def _detail_maps(material: Material, level: Level, fit: Fit, terms: np.ndarray |
     ]
     return LevelMaps(
         fit.close.distribution,
-        closures,
+        without_idle(closures),
         tabulate_parallax(level),
         np.repeat(np.nan_to_num(openness), 4).reshape(len(sides), VIEW_SIZE, VIEW_SIZE, 4),
     )

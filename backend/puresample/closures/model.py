@@ -80,7 +80,7 @@ class ClosureModel(nn.Module, ABC):
         weight = colours @ shown.shading.values(samples.wo, samples.sheen_value)
         energies = colours * shown.albedos[:, None]
         albedo = energies.sum(-1)
-        shares = energies[..., : layout.lobes].sum(1) / (albedo.sum(1, keepdim=True) + 1e-6)
+        shares = energies.sum(1) / (albedo.sum(1, keepdim=True) + 1e-6)
         of_lobes = shown.weights[..., : layout.lobes]
         passing = energies[..., layout.passing].sum(-1)
         weight = weight * samples.inverse_pdf

@@ -38,7 +38,9 @@ from stored_materials import surface
 
 GOLD = {"type": "roughconductor", "material": "Au", "distribution": "ggx", "alpha": 0.2}
 SMALL = Plan(60, 64, 16, Shape(16, 2), lobes=6, albedo_steps=20, distilled_steps=20)
-GROWING = dataclasses.replace(SMALL, steps=20, rounds=4, worthwhile_gain=1e-6, most_lobes=10)
+GROWING = dataclasses.replace(
+    SMALL, steps=20, rounds=4, worthwhile_gain=1e-6, kept_lobes=4, most_lobes=10
+)
 
 
 @pytest.fixture(autouse=True)
@@ -153,8 +155,8 @@ def test_every_model_learns(model):
 
 
 def test_a_hard_tile_earns_more_rounds_and_lobes_than_an_easy_one(tmp_path):
-    plan = Plan(150, 64, 32, Shape(24, 2), 1e-2, lobes=8, rounds=4, albedo_steps=1)
-    plan = dataclasses.replace(plan, worthwhile_gain=0.01, most_lobes=16)
+    plan = Plan(150, 64, 32, Shape(24, 2), 1e-2, lobes=12, rounds=4, albedo_steps=1)
+    plan = dataclasses.replace(plan, worthwhile_gain=0.01, kept_lobes=8, most_lobes=16)
     sources = flat({"type": "diffuse"}), load_source(write_recipes(tmp_path)["roof"])
     easy, hard = (Learner(source, Trainable, plan, 0, 0, "cpu") for source in sources)
     train(easy)

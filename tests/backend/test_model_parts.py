@@ -13,7 +13,7 @@ from puresample.models import drjit_network
 from puresample.models.drjit_parts import DirectionTable, HalfRows
 from puresample.models.encoding import harmonics
 from puresample.models.flow.train import draw_paths, flow_forward, flow_log_density
-from puresample.models.mixture.gaussians import Gaussian, Mixture
+from puresample.models.mixture.gaussians import Gaussian, Mixture, _half_to_the
 from puresample.models.mixture.lobes import NARROWEST, WIDEST, gaussian
 from puresample.models.mixture.train import Trainable
 from puresample.models.plan import Plan, Shape
@@ -130,15 +130,37 @@ def test_the_mixtures_written_gradient_is_autograds(sides):
 
 @pytest.mark.parametrize("sides", [1, 2])
 def test_split_lobes_keep_the_density_and_take_a_dead_ones_place(sides):
-    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=6, most_lobes=12), Task(dyes=1, sides=sides))
+    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=6), Task(dyes=1, sides=sides))
     model.network.head.bias.data.view(sides, -1, 6)[:, :3, 4] = -30
     wi, points = torch.nn.functional.normalize(torch.rand(50, 3)), torch.randn(50, 2, 40)
     origin = torch.stack(to_plane(wi.T, torch), 1)
     before = model.density(wi, wi[:, :0], points)
-    model.refit_size(Batch(wi, wi[:, :0], origin, torch.zeros(50, 3, 2), 0, 1, points, None), True)
+    batch = Batch(wi, wi[:, :0], origin, torch.zeros(50, 3, 2), 0, 1, points, None)
+    model.refit_size(batch, 12, 12)
     assert len(model.anchors) == 12
     assert model.network.head.bias.view(sides, -1, 12)[:, :3].min() > -5
     assert (model.density(wi, wi[:, :0], points) - before).abs().sum() < 0.05 * before.sum()
+
+
+def test_of_too_many_lobes_the_faintest_go():
+    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=8), Task())
+    model.network.head.weight.data.zero_()
+    biases = model.network.head.bias.data.view(-1, 8)
+    biases[:3] = torch.tensor([0.0, -2, 1, -3, -2, 0.5, 2, -1])
+    brightest = biases[:, [0, 2, 5, 6]].clone()
+    wi = torch.nn.functional.normalize(torch.rand(5, 3))
+    model.refit_size(Batch(wi, wi[:, :0], wi[:, :2], None, 0, 1, None, None), 0, 4)
+    torch.testing.assert_close(model.network.head.bias.view(-1, 4), brightest)
+
+
+def test_the_quick_power_of_two_is_accurate_and_has_a_gradient():
+    powers = mi.Float(np.linspace(0, 69, 5000))
+    dr.enable_grad(powers)
+    values, expected = _half_to_the(powers), 0.5 ** powers.numpy().astype(float)
+    dr.backward(values)
+    np.testing.assert_allclose(values.numpy(), expected, rtol=1e-4)
+    np.testing.assert_allclose(dr.grad(powers).numpy(), -np.log(2) * expected, rtol=0.01)
+    assert (_half_to_the(mi.Float(200, np.inf, np.nan)).numpy() < 1e-20).all()
 
 
 def test_the_harmonics_are_the_same_as_a_matrix_product():

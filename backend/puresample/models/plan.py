@@ -14,8 +14,6 @@ class Shape(NamedTuple):
 
 
 _SMALL, _MEDIUM = Shape(32, 3), Shape(64, 3)
-_LONGEST_ROUND = 8
-"""Over the first."""
 _SHEER_ROUNDS = 3
 
 
@@ -43,9 +41,13 @@ class Plan:
     """The weight of the latent texture's total variation."""
     lobes: int = 0
     rounds: int = 1
-    """At most. They double in length, and from the third on they have to be earned."""
+    """At most, and up to 4. From the third on they have to be earned."""
+    last_round: int = 8
+    """The fourth one's length, over the first's. One long round gains more than two short ones."""
     worthwhile_gain: float = 0.0
     """A round earns the next one if it lowers the loss on held-out walks by this much."""
+    kept_lobes: int = 0
+    """After the first round. The best of many lobes do better than as few from the start."""
     most_lobes: int = 0
     """Rounds that gain much add lobes, up to this number."""
     folds: bool = True
@@ -55,7 +57,7 @@ class Plan:
 
     @property
     def round_steps(self) -> list[int]:
-        return [self.steps * min(2**index, _LONGEST_ROUND) for index in range(self.rounds)]
+        return [self.steps * times for times in (1, 2, 4, self.last_round)[: self.rounds]]
 
     def for_a_gpu(self) -> "Plan":
         """There a step's time is that of launching its operations, whatever their size."""
@@ -64,7 +66,7 @@ class Plan:
     def for_both_sides(self) -> "Plan":
         """Light from two sides, leaving by two, is four times as much to learn.
 
-        The late rounds, which nearly every such tile would earn, would make it four times as slow.
+        The last round, which nearly every such tile would earn, would make it three times as slow.
         """
         width, depth, residual = self.albedo_shape
         return replace(

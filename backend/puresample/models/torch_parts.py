@@ -79,8 +79,8 @@ class TrainableDensity(nn.Module, ABC):
     def start_from(self, albedos: Tensor) -> None:
         """Take the means of the first walks, [event, 3], as a first guess."""
 
-    def refit_size(self, batch: Batch, grow: bool) -> None:
-        """Between rounds: shed what `batch` does not use, and perhaps make room for more detail."""
+    def refit_size(self, batch: Batch, least: int, most: int) -> None:
+        """Between rounds: keep as many lobes as `batch` uses, within these bounds."""
 
     def resize_for(self, state: Mapping[str, Tensor]) -> None:
         """Take the size that it had when `state` was saved."""

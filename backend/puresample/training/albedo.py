@@ -49,7 +49,10 @@ class AlbedoNetwork(nn.Module):
 
     def loss(self, batch: Batch, random: torch.Generator) -> Tensor:
         """Squared. The paper's L1 finds the median of noisy estimates, not their mean."""
-        outputs = self._outputs(batch.wi, batch.context, random)
+        copy = torch.randint(
+            self._symmetry.order, (len(batch.wi),), generator=random, device=random.device
+        )
+        outputs = self.network(self._inputs(batch.wi, batch.context, copy))
         amounts, slopes = outputs.view(-1, *self._layout).split([3, len(self.white)], 2)
         trust: Tensor | float = 1.0
         if self._task.dyes:
@@ -70,27 +73,29 @@ class AlbedoNetwork(nn.Module):
         """The tally must be complete."""
         cells = len(self._tallied[0])
         rows = torch.randint(cells, (count,), generator=random, device=random.device)
-        wi, context, target, trust = (part.index_select(0, rows) for part in self._tallied)
-        return (trust * (self._outputs(wi, context, random) - target).square()).mean()
+        inputs, target, trust = (part.index_select(0, rows) for part in self._tallied)
+        return (trust * (self.network(inputs) - target).square()).mean()
 
-    def _outputs(self, wi: Tensor, context: Tensor, random: torch.Generator) -> Tensor:
+    def _inputs(self, wi: Tensor, context: Tensor, copy: Tensor) -> Tensor:
         """In any wedge. From one alone, it would have to guess at the edges, and at the normal."""
-        turns, mirrored, _ = self._symmetry
         if self._symmetry.order > 1:
-            copy = torch.randint(2 * turns, (len(wi),), generator=random, device=wi.device)
-            x, y, z = wi.unbind(-1)
-            y, angle = torch.where(copy < turns * mirrored, -y, y), copy * (math.tau / turns)
+            turns, (x, y, z) = self._symmetry.turns, wi.unbind(-1)
+            y, angle = torch.where(copy < turns, y, -y), copy * (math.tau / turns)
             sine, cosine = angle.sin(), angle.cos()
             wi = torch.stack([cosine * x - sine * y, sine * x + cosine * y, z], -1)
-        return torch.as_tensor(self.network(torch.cat([encode(wi), context], -1)))
+        return torch.cat([encode(wi), context], -1)
 
     @cached_property
-    def _tallied(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        cells = self.tally[:, -1].nonzero()
-        wi, albedos, groups = self.tally[cells[:, 0]].float().split([3, 3 * self._layout[0], 1], -1)
-        side = torch.where(cells < _RINGS * _SECTORS, -1.0, 1.0)[:, : self._task.sides - 1]
+    def _tallied(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The inputs, the target and its weight: of each cell, in each wedge."""
+        filled = self.tally[:, -1].nonzero()[:, 0]
+        copies = torch.arange(self._symmetry.order, device=filled.device)
+        cells, copy = torch.cartesian_prod(filled, copies).T
+        wi, albedos, groups = self.tally[cells].float().split([3, 3 * self._layout[0], 1], -1)
+        side = torch.where(cells < _RINGS * _SECTORS, -1.0, 1.0)[:, None]
+        inputs = self._inputs(nn.functional.normalize(wi), side[:, : self._task.sides - 1], copy)
         scale = (self._scale + 1e-9).repeat(self._layout[0])
-        return nn.functional.normalize(wi), side, albedos / groups / scale, groups / groups.mean()
+        return inputs, albedos / groups / scale, groups / groups.mean()
 
     def arrays(self) -> dict[str, np.ndarray]:
         stored = self.network.arrays("albedo")

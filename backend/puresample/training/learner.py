@@ -30,7 +30,7 @@ _ALBEDO_PULL = 2.0
 """The density is blind to brightness, so the albedo's loss shapes the texture too."""
 _SYMMETRY_SHARE = 0.2
 """Of the walks that the first round sees. What so many cannot tell apart, it could not learn."""
-_GROWING_GAIN = 1.5
+_GROWING_GAIN, _EARLY_GAIN = 1.5, 4
 """A round that gains so many times what is worthwhile is followed by more lobes."""
 
 DensityClass = Callable[[Plan, Task], TrainableDensity]
@@ -138,9 +138,12 @@ class Learner(nn.Module):
         if gain < plan.worthwhile_gain:
             return False
         self._losses.append(loss)
-        # The second round gains much on any tile.
-        grow = index > 2 and gain > _GROWING_GAIN * plan.worthwhile_gain
-        self.density.refit_size(self._batch(held_out)[0], grow)
+        bounds = 0, plan.kept_lobes
+        if index > 1:
+            # The second round gains much on any tile.
+            grows = gain > (_GROWING_GAIN if index > 2 else _EARLY_GAIN) * plan.worthwhile_gain
+            bounds = plan.most_lobes if grows else plan.kept_lobes, plan.most_lobes
+        self.density.refit_size(self._batch(held_out)[0], *bounds)
         return True
 
     def _batch(self, groups: Groups) -> tuple[Batch, Tensor | float]:

@@ -10,10 +10,10 @@ from ..models.plan import Plan, paper_plan
 from ..runtime.devices import DEVICES
 
 QUALITIES = ("draft", "standard", "high", "paper")
-_FAR_EFFORT, _FAR_ROUNDS = 0.7, 4
+_FAR_EFFORT = 0.7
 """Of a smooth level that only shows from afar."""
-_DYED_ROUNDS = 4
-"""Dyes make every step dearer, and a fifth round would add half to the training."""
+_SHORT_LAST_ROUND = 8
+"""Of that level too, and with dyes, which make every step dearer."""
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,9 @@ class BakeSettings:
         else:
             plan = (model.TEXTURED_PLANS if textured else model.PLANS)[self.quality]
             if self.texture and not textured:
-                plan = replace(plan, rounds=min(plan.rounds, _FAR_ROUNDS)).scaled(_FAR_EFFORT)
-            if dyed:
-                plan = replace(plan, rounds=min(plan.rounds, _DYED_ROUNDS))
+                plan = plan.scaled(_FAR_EFFORT)
+            if self.texture or dyed:
+                plan = replace(plan, last_round=_SHORT_LAST_ROUND)
             if self.texture and self.quality == "standard":
                 # Long walks blur the lobes, which then take fewer steps to learn.
                 plan = plan.scaled(max(cost**-0.5, 0.5))

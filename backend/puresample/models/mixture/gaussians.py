@@ -62,6 +62,15 @@ def softmax(logits: list[mi.Color3f]) -> tuple[list[mi.Color3f], mi.Color3f]:
     return [share * scale for share in shares], highest + dr.log(total)
 
 
+def _half_to_the(power: mi.Float) -> mi.Float:
+    """To 1 part in 10,000, in a third of `dr.exp2`'s instructions. It stops short of denormals."""
+    power = dr.select(power < 70, power, 70)
+    whole = dr.round(power)
+    rest = whole - power
+    value = dr.fma(dr.fma(dr.fma(rest, 0.05517, 0.24261), rest, 0.69326), rest, 0.99993)
+    return value * dr.reinterpret_array(mi.Float, (127 - mi.Int32(whole)) << 23)
+
+
 class Mixture:
     def __init__(self, lobes: list[Gaussian]) -> None:
         self._lobes = lobes
@@ -71,7 +80,7 @@ class Mixture:
         for g in self._lobes:
             dx, dy = point[0] - g.x, point[1] - g.y
             u, v = dr.fma(g.a, dx, g.b * dy), g.c * dy
-            value = dr.exp2(-dr.minimum(dr.fma(u, u, v * v), 70)) * (g.a * g.c)
+            value = _half_to_the(dr.fma(u, u, v * v)) * (g.a * g.c)
             red = dr.fma(g.red, value, red)
             green = dr.fma(g.green, value, green)
             blue = dr.fma(g.blue, value, blue)

@@ -25,6 +25,8 @@ _SHARPNESS = 5
 """Its place among a lobe's parameters."""
 _DEAD_SHARE, _DEAD_PEAK = 1e-3, 0.03
 """A dead lobe has less of the light than this on average, and from any direction."""
+_PEAK_WORTH = 0.3
+"""A lobe that is bright from a few directions is missed more than its mean share says."""
 _LOBES_A_GATHER = 4
 """A renderer fetches so many at a time, so fewer would be no faster."""
 
@@ -87,16 +89,15 @@ class Trainable(TrainableDensity):
         head.weight.zero_()
 
     @torch.no_grad()
-    def refit_size(self, batch: Batch, grow: bool) -> None:
-        """Dead lobes are dropped. To grow, those with the most light split in two."""
+    def refit_size(self, batch: Batch, least: int, most: int) -> None:
+        """Dead lobes go, and then the faintest. To grow, those with the most light split in two."""
         logits = self._lobes(batch.wi, batch.origin, batch.context, batch.features).logits
         by_direction = logits.softmax(-1).flatten(0, 1)
         shares, peaks = by_direction.mean(0), by_direction.amax(0)
         alive = (shares > _DEAD_SHARE) | (peaks > _DEAD_PEAK)
+        alive[(shares + _PEAK_WORTH * peaks).argsort(descending=True)[most:]] = False
         parents, weights = alive.nonzero()[:, 0].tolist(), shares[alive].tolist()
-        lobes = len(parents)
-        if grow:
-            lobes = max(lobes, min(2 * lobes, self.plan.most_lobes))
+        lobes = max(len(parents), least)
         lobes += -lobes % _LOBES_A_GATHER
         changes = shares.new_zeros(LOBE_PARAMETERS + self._slopes, lobes)
         for child in range(len(parents), lobes):

@@ -45,7 +45,7 @@ class Plan:
     last_round: int = 8
     """The fourth one's length, over the first's. One long round gains more than two short ones."""
     worthwhile_gain: float = 0.0
-    """A round earns the next one if it lowers the loss on held-out walks by this much."""
+    """The fall of the loss on held-out walks that earns the last round. Shorter ones need less."""
     kept_lobes: int = 0
     """After the first round. The best of many lobes do better than as few from the start."""
     most_lobes: int = 0

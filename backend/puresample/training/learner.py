@@ -135,7 +135,7 @@ class Learner(nn.Module):
             total += len(batch.wi) * float(self.density.loss(batch, self.random))
         loss = total / len(held_out.wi)
         gain = self._losses[-1] - loss if self._losses else math.inf
-        if gain < plan.worthwhile_gain:
+        if gain < plan.worthwhile_gain * plan.round_steps[index] / plan.round_steps[-1]:
             return False
         self._losses.append(loss)
         bounds = 0, plan.kept_lobes

@@ -6,6 +6,7 @@ Materials that FOLDER lacks are baked into it. A textured one is seen from afar.
 """
 
 import argparse
+import sys
 import time
 from pathlib import Path
 
@@ -117,13 +118,19 @@ def _under_a_white_sky(material, views, samples=256):
     return weights.reshape(len(views), samples, 3).mean(1)
 
 
-def render_time(material, scale, rounds=3):
-    """Over that of Blender's default Principled BSDF, on a ball that is as wide as the frame."""
+def render_time(material, scale, rounds=3, whole=True):
+    """Over that of Blender's default Principled BSDF, on a ball that is as wide as the frame.
+
+    Unless it is `whole`, only the part that the camera sees is there, so that a ray which passes
+    through meets the material no more often than it meets the Principled BSDF.
+    """
     scene = new_scene(96, 96, 32)
     scene.camera.location.z = 2.95
     bpy.ops.mesh.primitive_uv_sphere_add()
     bpy.ops.object.shade_smooth()
     ball = bpy.context.object.data
+    if not whole:
+        _remove_below(ball, 0.15)
     ball.materials.append(None)
     add_sky(0.3)
     add_sun((1, 1, 2))
@@ -139,6 +146,25 @@ def render_time(material, scale, rounds=3):
     return float(np.median(ours / theirs))
 
 
+def _remove_below(mesh, height):
+    import bmesh
+
+    edited = bmesh.new()
+    edited.from_mesh(mesh)
+    bmesh.ops.delete(edited, geom=[vertex for vertex in edited.verts if vertex.co.z < height])
+    edited.to_mesh(mesh)
+    edited.free()
+
+
+def render_times(material):
+    scales = {"time": FAR} | ({"time, close up": NEAR} if material.textured else {})
+    times = {name: render_time(material, scale) for name, scale in scales.items()}
+    if material.sheer:
+        for name, scale in scales.items():
+            times[f"{name}, one layer"] = render_time(material, scale, whole=False)
+    return times
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -149,9 +175,8 @@ def main():
     for name in args.names:
         material = baked(name, args.folder)
         row, pictures = compare(name, material, args.picture and name in PICTURED)
-        close_up = render_time(material, NEAR) if material.textured else ""
-        times = {"time": render_time(material, FAR), "time, close up": close_up}
-        rows.append(row | white_sky(material) | times)
+        rows.append(row | white_sky(material) | render_times(material))
+        print(rows[-1], file=sys.stderr)
         if pictures:
             labels = (f"{name.replace('_', ' ')}", "closures", "best Principled")
             columns.append(list(zip(labels, pictures, strict=True)))

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stored_materials
+from puresample.closures.images import ClosureImages, Images, without_idle
 from puresample.closures.maps import closure_maps
 from puresample.closures.parallax import tabulate_parallax
 from puresample.errors import PureSampleError
@@ -137,10 +138,55 @@ def test_the_backlit_distance_is_relative_to_the_light_that_passes():
         weight = 2 * torch.tensor([1 - passing, passing]).expand(1, 3, 2)
         samples = Samples(*[None] * 3, weight.mean(-1), None, wo, None, weight, None, None)
         fitted, nothing = weight * torch.tensor([1, 0]), torch.zeros(1, 3)
-        seen = Comparison(samples, fitted, fitted.mean(-1), nothing, nothing, None, None)
+        seen = Comparison(samples, fitted, fitted.mean(-1), nothing, nothing, None, None, 0)
         return float(seen.distance() + seen.backlit_distance())
 
     assert [distances(share) for share in (0.0, 0.2, 0.5, 0.9)] == pytest.approx([0, 3, 3, 3], 1e-4)
+
+
+def compared(shares, dye_weights=None, lobes=0):
+    """Closures with these shares of a white material's light, from each view."""
+    import torch
+
+    from puresample.closures.comparison import Comparison
+    from puresample.closures.samples import Samples
+
+    samples = Samples(*[None] * 3, torch.ones(len(shares), 3), *[None] * 6)
+    weights = dye_weights and torch.tensor(dye_weights)
+    return Comparison(samples, *[None] * 4, torch.tensor(shares), weights, lobes)
+
+
+def test_only_the_lobes_beyond_a_view_s_budget_are_surplus():
+    two, others, three, diffuse = compared(
+        [[0.5, 0.5, 0, 0], [0, 0.3, 0.7, 0], [0.4, 0.2, 0.4, 0], [0.3, 0.3, 0, 0.4]], lobes=3
+    ).surplus(2)
+    assert two == others == diffuse < three / 20
+
+
+def test_close_up_a_closure_costs_as_soon_as_any_texel_uses_it():
+    same, apart = compared([[1.0, 0], [1, 0]]), compared([[1.0, 0], [0, 1]])
+    assert apart.closure_count().sum() > 1.3 * same.closure_count().sum()
+
+
+@pytest.mark.parametrize("closure", range(3), ids=["lobe", "diffuse", "transparent"])
+def test_any_closure_that_follows_the_dyes_unevenly_costs(closure):
+    weights = np.full((2, 2, 3), 0.5)
+    assert compared([[0.5, 0.5]] * 2, weights.tolist(), 1).dye_variety().max() < 1e-5
+    weights[:, :, closure] = np.eye(2)
+    assert compared([[0.5, 0.5]] * 2, weights.tolist(), 1).dye_variety().min() > 1
+
+
+def test_a_texel_closure_stays_if_it_shows_from_one_view_in_one_colour():
+    def closure(kind, colour, in_one_view=0.0):
+        views = np.full((1, 4, 4, 4), colour, np.float32)
+        views[0, 1, 2, 2] += in_one_view
+        return ClosureImages(kind, Images(views), Images(np.ones((1, 8, 8, 4), np.float16)))
+
+    # Light that passes untouched must not make a faint cloth's closures seem idle.
+    used = [closure("glossy", 0.002), closure("glossy", 0, 0.001), closure("diffuse", 0)]
+    used.append(closure("transparent", 0.9))
+    kept = without_idle([closure("glossy", 1e-6), *used, closure("sheen", 0)])
+    assert list(map(id, kept)) == list(map(id, used))
 
 
 def test_a_sheer_textured_dyed_material_is_fitted_and_its_fit_survives_the_file():

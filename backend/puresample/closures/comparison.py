@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from torch import Tensor
+from torch.nn.functional import pad
 
 from .samples import Samples
 
@@ -23,11 +24,8 @@ class Comparison(NamedTuple):
     shares: Tensor
     """`[group, closure]`: of the scattered light. The lobes come first."""
     dye_weights: Tensor
-    """`[group, term, lobe]`"""
-
-    @property
-    def lobe_shares(self) -> Tensor:
-        return self.shares[:, : self.dye_weights.shape[-1]]
+    """`[group, term, closure]`, with the transparent one."""
+    lobes: int
 
     def divergence(self) -> Tensor:
         """Kullback-Leibler's, which draws a lobe towards light that it misses altogether."""
@@ -85,16 +83,23 @@ class Comparison(NamedTuple):
     def clutter(self) -> Tensor:
         """Grows with the number of lobes that share the light, as Cycles' render time does."""
         # Lobes that come and go with the view look blotchy, so dropping one altogether pays more.
-        here, anywhere = self.lobe_shares + 1e-4, self.lobe_shares.mean(0) + 1e-4
-        return (here.sqrt().sum(-1) + 5 * anywhere.sqrt().sum()) * self.samples.albedo.sum(-1)
+        shares = self.shares[:, : self.lobes] + 1e-4
+        count = shares.sqrt().sum(-1) + 5 * shares.mean(0).sqrt().sum()
+        return count * self.samples.albedo.sum(-1)
+
+    def surplus(self, affordable: int) -> Tensor:
+        """The share of each view's faintest lobes, beyond the number that it can afford."""
+        shares = self.shares[:, : self.lobes].sort(descending=True).values[:, affordable:]
+        return (shares + 1e-4).sqrt().sum(-1) * self.samples.albedo.sum(-1)
 
     def closure_count(self) -> Tensor:
         """Grows with the closures that any texel uses. Close up, Cycles runs all of those."""
         return (self.shares.mean(0) + 1e-5).sqrt().sum() * self.samples.albedo.sum(-1)
 
     def dye_variety(self) -> Tensor:
-        """A lobe that follows the dyes alike everywhere needs no nodes for that."""
-        shares = self.lobe_shares.detach()[:, None] + 1e-6
+        """A closure that follows the dyes alike everywhere needs no nodes for that."""
+        transparent = self.dye_weights.shape[-1] - self.shares.shape[-1]
+        shares = pad(self.shares.detach(), (0, transparent), value=1)[:, None] + 1e-6
         usual = (shares * self.dye_weights).sum(0) / shares.sum(0)
         return (shares * (self.dye_weights - usual).abs()).sum((1, 2)) * self.samples.albedo.sum(-1)
 

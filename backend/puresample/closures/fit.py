@@ -19,7 +19,7 @@ from ..optimisation.cpu import tuned_for_small_batches
 from .anchors import find_anchors
 from .balance import Inputs, balancing_gains
 from .comparison import Comparison
-from .descent import MEAN_TEXELS, Examples, Schedule, WholeTile, descend, error
+from .descent import MEAN_TEXELS, Examples, Measure, Schedule, WholeTile, descend, error
 from .formulas import DISTRIBUTIONS
 from .layout import Layout
 from .maps import FAITHFUL_ERROR
@@ -43,7 +43,7 @@ _SMOOTH = Schedule(
         Comparison.off_colour: 2,
         Comparison.backlit_distance: 0.3,
     },
-    costs={Comparison.clutter: 0.03, Comparison.dye_variety: 0.2},
+    costs={Comparison.clutter: 0.015, Comparison.dye_variety: 0.6},
 )
 _DETAIL = Schedule(
     steps=600,
@@ -58,10 +58,12 @@ _DETAIL = Schedule(
         Comparison.albedo_gap: 0.5,
         Comparison.off_colour: 0.5,
     },
-    costs={Comparison.closure_count: 0.12},
+    costs={Comparison.closure_count: 0.17},
 )
 _LOBES, _SHEER_LOBES = (12, 0), (7, 5)
 """Glossy and refracted ones."""
+_AFFORDABLE_LOBES, _SURPLUS_COST = (5, 3, 2), 0.2
+"""From one view, in 3 times a Principled BSDF's time. A texture and a second side cost some."""
 _TEXEL_LOBES = 3
 _GROUP_SIZE = 48
 _GROUP_SIZES = {"flow": 8, "meanflow": 24}
@@ -150,7 +152,10 @@ class _Fitter:
             anchors, alpha = (torch.cat(parts) for parts in zip(*found, strict=True))
             return SmoothModel(layout, anchors, alpha, self._terms)
 
-        fit, _ = self._fit_level("smooth", _SMOOTH, start)
+        affordable = _AFFORDABLE_LOBES[self._material.textured + self._material.sheer]
+        surplus: Measure = partial(Comparison.surplus, affordable=affordable)
+        costs = {**_SMOOTH.costs, surplus: _SURPLUS_COST}
+        fit, _ = self._fit_level("smooth", replace(_SMOOTH, costs=costs), start)
         for side in self._sides:
             self._store("smooth", side, {"albedo": self._albedos[side].astype(np.float16)})
         return fit

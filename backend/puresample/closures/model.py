@@ -81,10 +81,11 @@ class ClosureModel(nn.Module, ABC):
         energies = colours * shown.albedos[:, None]
         albedo = energies.sum(-1)
         shares = energies.sum(1) / (albedo.sum(1, keepdim=True) + 1e-6)
-        of_lobes = shown.weights[..., : layout.lobes]
         passing = energies[..., layout.passing].sum(-1)
         weight = weight * samples.inverse_pdf
-        return Comparison(samples, weight, albedo, passing, stray, shares, of_lobes)
+        return Comparison(
+            samples, weight, albedo, passing, stray, shares, shown.weights, layout.lobes
+        )
 
     def arrays(self) -> dict[str, np.ndarray]:
         arrays = {"anchors": self.anchors.numpy()}

@@ -237,6 +237,13 @@ def test_a_sheer_tile_trains_no_longer_than_three_rounds_of_an_opaque_one(qualit
         assert sum(sheer.round_steps) <= sum(opaque.round_steps[:3])
 
 
+def test_long_walks_cost_the_level_for_afar_its_last_round():
+    def rounds(texture):
+        return [BakeSettings(texture=texture).plan(False, cost=cost).rounds for cost in (1, 3)]
+
+    assert (rounds(64), rounds(0)) == ([4, 3], [4, 4])
+
+
 def test_long_walks_shorten_only_a_standard_textured_bake_and_by_half_at_most():
     def shares(quality, texture):
         settings = BakeSettings("mixture", quality, texture)

@@ -14,7 +14,6 @@ class Shape(NamedTuple):
 
 
 _SMALL, _MEDIUM = Shape(32, 3), Shape(64, 3)
-_SHEER_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -63,6 +62,9 @@ class Plan:
         """There a step's time is that of launching its operations, whatever their size."""
         return replace(self, steps=math.ceil(self.steps / 2), groups=4 * self.groups)
 
+    def without_last_round(self) -> "Plan":
+        return replace(self, rounds=min(self.rounds, 3))
+
     def for_both_sides(self) -> "Plan":
         """Light from two sides, leaving by two, is four times as much to learn.
 
@@ -70,8 +72,7 @@ class Plan:
         """
         width, depth, residual = self.albedo_shape
         return replace(
-            self,
-            rounds=min(self.rounds, _SHEER_ROUNDS),
+            self.without_last_round(),
             lobes=math.ceil(self.lobes * 2 / 3),
             albedo_shape=Shape(width * 4 // 3, depth + 1, residual),
             albedo_steps=self.albedo_steps * 3,

@@ -14,6 +14,8 @@ _FAR_EFFORT = 0.7
 """Of a smooth level that only shows from afar."""
 _SHORT_LAST_ROUND = 8
 """Of that level too, and with dyes, which make every step dearer."""
+_LONG_WALKS = 2
+"""A `walk_cost` above which that level gains too little from the last round for its time."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class BakeSettings:
             if self.texture and self.quality == "standard":
                 # Long walks blur the lobes, which then take fewer steps to learn.
                 plan = plan.scaled(max(cost**-0.5, 0.5))
+                if cost > _LONG_WALKS:
+                    plan = plan.without_last_round()
             if device != "cpu":
                 plan = plan.for_a_gpu()
         return (plan.for_both_sides() if self.transmission else plan).scaled(self.effort)

@@ -41,6 +41,7 @@ PARTS = {
     "export": exports.in_stock_mitsuba,
     "library": library.overhead,
     "flows": learning.flows_on_a_conductor,
+    "sharp-flow": learning.flow_on_the_pyramids,
     "learning": learning.error_against_time,
     "peers": peers.compare,
     "operations": learning.operations,

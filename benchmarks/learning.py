@@ -67,6 +67,14 @@ def flows_on_a_conductor(bench: Bench) -> list[dict]:
     return rows
 
 
+def flow_on_the_pyramids(bench: Bench) -> list[dict]:
+    """Its samples are dear, and the noise of so few is part of the error."""
+    baked = bench.bake(MATERIAL, "flow")
+    errors = bench.lobe_errors(MATERIAL, sampled_lobes(baked.bsdf, 2**14, ALL_ROUND), ALL_ROUND)
+    row = {"lobe error": float(errors.mean()), "worst": float(errors.max())}
+    return [row | {"bake, s": round(baked.seconds)}]
+
+
 def operations(bench: Bench) -> list[dict]:
     count = operations_a_step(bench.source("ggx"), BakeSettings().plan(False))
     return [{"torch operations in a standard step": count}]

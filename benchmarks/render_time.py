@@ -20,6 +20,7 @@ def against_conductor(bench: Bench) -> list[dict]:
     cases = {
         "`roughconductor`": [ROUGH_CONDUCTOR],
         "`mixture`": [baked(mixture)],
+        "`mixture` of a hard tile": [baked(bench.bake("roof").path)],
         "ten `roughconductor`s": [ROUGH_CONDUCTOR | {"alpha": 0.1 + i / 50} for i in range(10)],
         "ten `mixture`s": [baked(mixture)] * 10,
         "`mixture`, textured": [baked(textured, 4)],

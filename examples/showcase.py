@@ -1,6 +1,6 @@
 """The README's picture: `python -m examples.showcase [FOLDER]`.
 
-Fabrics that FOLDER lacks are baked into it, as drafts.
+Fabrics that FOLDER lacks are baked into it.
 """
 
 import sys
@@ -19,9 +19,9 @@ WIDTH, HEIGHT, CLOSE_WIDTH = 880, 440, 380
 
 def main(folder):
     enable_addon()
-    paths = {name: baked_file(name, folder, "draft") for name in PLACES}
+    paths = {name: baked_file(name, folder) for name in PLACES}
     positions = drape.fallen_cloth()
-    drape.new_studio(samples=24)
+    drape.new_studio(samples=48)
     for name, place in PLACES.items():
         drape.dress(drape.add_drape(positions, *place), name, paths[name])
     whole = drape.photograph(WIDTH, HEIGHT, (0, -10, 4.2), (0, 0.5, 0.55), lens=58)

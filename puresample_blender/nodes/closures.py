@@ -10,8 +10,8 @@ from puresample.material.fit import REFRACTIVE_INDEX, SHADOW_STEEPNESS
 from puresample.material.pinned import FIT_SHEEN_ROUGHNESS
 
 from .dyes import Dyeing
-from .graph import Graph, Value
-from .lookups import Pixel, Repeating, Stack
+from .graph import Graph, Pair, Value
+from .lookups import Pixel, Repeating, Stack, View
 from .placement import Frame
 from .sockets import tint
 
@@ -24,15 +24,16 @@ class Found(NamedTuple):
 
 
 class ClosureWriter:
-    def __init__(self, graph: Graph, frame: Frame, dyeing: Dyeing | None) -> None:
-        self._graph, self._frame, self._dyeing = graph, frame, dyeing
+    def __init__(self, graph: Graph, frame: Frame, view: View, dyeing: Dyeing | None) -> None:
+        self._graph, self._frame, self._view, self._dyeing = graph, frame, view, dyeing
         with graph.row("What all closures share"):
             self._tint = tint(graph)
             # Cycles counts a lobe's rotation in turns about the normal, whichever way that points.
-            up = graph.vector("CROSS_PRODUCT", frame.x, frame.y)
-            self._turns = graph.math(
-                "DIVIDE", graph.vector("DOT_PRODUCT", up, frame.z), 4 * math.pi
-            )
+            self._turns = graph.math("DIVIDE", frame.handedness, 4 * math.pi)
+            self._leaning = [
+                graph.vector("MULTIPLY_ADD", axis, (2, 2, 2), frame.z, label="A slope of 2")
+                for axis in (frame.x, frame.y)
+            ]
             # The engines differ in that only Cycles numbers a mesh's islands.
             (island,) = graph.source("ShaderNodeNewGeometry", "Random Per Island")
             self._in_cycles = graph.math("GREATER_THAN", island, 0, label="Cycles 1, EEVEE 0")
@@ -63,37 +64,41 @@ class ClosureWriter:
                             "ShaderNodeMixShader", {0: switches[index], 2: shader}
                         )
                     total = self._sum(total, shader)
-        if "transparent" not in kinds:
+        if not maps.sheer:
             return total
         with graph.row("Light that passes untouched, which is all that a shadow needs"):
             (is_shadow,) = graph.source("ShaderNodeLightPath", "Is Shadow Ray")
             total = graph.shader("ShaderNodeMixShader", {0: is_shadow, 1: total})
+            if "transparent" not in kinds:
+                return total
             colour = self._colour(look_up(kinds.index("transparent")), tinted=False)
             colour = graph.vector("MINIMUM", colour, (1, 1, 1))
             return self._sum(total, graph.shader("ShaderNodeBsdfTransparent", {"Color": colour}))
 
     def _glossy(self, found: Found, distribution: str) -> Value:
         graph = self._graph
-        normal, stretch_x, stretch_y = self._shape(found)
-        twice_the_angle = graph.math("ARCTAN2", stretch_y, stretch_x)
+        slopes, stretch = self._shape(found)
+        twice_the_angle = graph.math("ARCTAN2", *stretch[::-1])
         colour = self._colour(found)
         if found.images.by_texel and found.images.by_view.shape is not None:
-            colour = graph.vector("SCALE", colour, self._unshadowed(normal))
+            colour = graph.scaled(colour, self._unshadowed(slopes))
         inputs = {
             "Color": colour,
             "Roughness": self._roughness(found),
-            "Anisotropy": graph.vector("LENGTH", graph.join(stretch_x, stretch_y)),
+            "Anisotropy": graph.math("SQRT", graph.sum_of_products(stretch, stretch)),
             "Rotation": graph.math("MULTIPLY", twice_the_angle, self._turns, label="Rotation"),
-            "Normal": normal,
+            "Normal": self._normal(slopes),
             "Tangent": self._frame.x,
         }
         return graph.shader("ShaderNodeBsdfAnisotropic", inputs, distribution=distribution)
 
-    def _unshadowed(self, normal: Value) -> Value:
-        graph = self._graph
-        (incoming,) = graph.source("ShaderNodeNewGeometry", "Incoming")
-        sink = graph.vector("DOT_PRODUCT", graph.vector("REFLECT", incoming, normal), self._frame.z)
-        lit = graph.math("MULTIPLY_ADD", sink, -SHADOW_STEEPNESS, 0.5, label="Not in shadow")
+    def _unshadowed(self, slopes: Pair) -> Value:
+        """The nodes' twin of `formulas.unshadowed`."""
+        graph, view = self._graph, self._view
+        facing = graph.sum_of_products(view.level, slopes, view.height)
+        along = graph.math("DIVIDE", facing, graph.sum_of_products(slopes, slopes, 1))
+        rest = graph.math("MULTIPLY_ADD", view.height, -SHADOW_STEEPNESS, 0.5)
+        lit = graph.math("MULTIPLY_ADD", along, 2 * SHADOW_STEEPNESS, rest, label="Not in shadow")
         lit.node.use_clamp = True
         return lit
 
@@ -105,7 +110,7 @@ class ClosureWriter:
             "Color": self._colour(found),
             "Roughness": self._roughness(found),
             "IOR": graph.mix("FLOAT", backfacing, REFRACTIVE_INDEX, 1 / REFRACTIVE_INDEX),
-            "Normal": self._shape(found)[0],
+            "Normal": self._normal(self._shape(found)[0]),
         }
         return graph.shader("ShaderNodeBsdfRefraction", inputs, distribution=distribution)
 
@@ -121,12 +126,13 @@ class ClosureWriter:
             as_diffuse = graph.mix("FLOAT", self._in_cycles, sheen.pixels[0]["colour"].alpha, 0)
             colour = graph.vector("MULTIPLY_ADD", sheen_colour, as_diffuse, colour)
             inputs = {
-                "Color": graph.vector("SCALE", sheen_colour, self._in_cycles),
+                "Color": graph.scaled(sheen_colour, self._in_cycles),
                 "Roughness": FIT_SHEEN_ROUGHNESS,
                 "Normal": self._frame.z,
             }
             rim = graph.shader("ShaderNodeBsdfSheen", inputs, distribution="ASHIKHMIN")
-        normal = self._shape(diffuse)[0] if "shape" in diffuse.pixels[-1] else self._frame.z
+        is_tilted = "shape" in diffuse.pixels[-1]
+        normal = self._normal(self._shape(diffuse)[0]) if is_tilted else self._frame.z
         matt = graph.shader("ShaderNodeBsdfDiffuse", {"Color": colour, "Normal": normal})
         return self._sum(matt, rim) if rim else matt
 
@@ -135,23 +141,30 @@ class ClosureWriter:
         if self._dyeing:
             images = found.images.by_texel or found.images.by_view
             factors.append(self._dyeing.factor(images, found.pixels[-1]))
-        if tinted:
-            factors.append(self._tint)
-        return reduce(lambda *pair: self._graph.vector("MULTIPLY", *pair), factors)
+        colour = reduce(self._graph.product, factors)
+        return self._graph.vector("MULTIPLY", colour, self._tint) if tinted else colour
 
     def _roughness(self, found: Found) -> Value:
         factors = (each["colour"].alpha for each in found.pixels)
         return reduce(lambda *pair: self._graph.math("MULTIPLY", *pair), factors)
 
-    def _shape(self, found: Found) -> tuple[Value, Value, Value]:
-        """The normal, and the two stretches."""
-        graph, frame = self._graph, self._frame
-        shapes = [each["shape"] for each in found.pixels if "shape" in each]
-        total = reduce(lambda *pair: graph.vector("ADD", *pair), (each.rgb for each in shapes))
-        slope_x, slope_y, stretch_x = graph.split(total)
-        normal = graph.vector("MULTIPLY_ADD", frame.x, slope_x, frame.z, label="Tilt along X")
-        normal = graph.vector("MULTIPLY_ADD", frame.y, slope_y, normal, label="Tilt along Y")
-        return graph.vector("NORMALIZE", normal), stretch_x, shapes[-1].alpha
+    def _shape(self, found: Found) -> tuple[Pair, Pair]:
+        """The slopes, and the stretches."""
+        graph, shapes = self._graph, [each["shape"] for each in found.pixels if "shape" in each]
+        parts = [graph.split(each.rgb) for each in shapes]
+        slopes: Pair = parts[-1][:2]
+        for shift in parts[:-1]:
+            slopes = graph.pair("ADD", slopes, shift[:2])
+        return slopes, (parts[-1][2], shapes[-1].alpha)
+
+    def _normal(self, slopes: Pair) -> Value:
+        """Not of unit length: the closures see to that."""
+        graph = self._graph
+        along_x, along_y = (
+            graph.mix("VECTOR", slope, self._frame.z, leaning, f"Twice the tilt along {axis}")
+            for slope, leaning, axis in zip(slopes, self._leaning, "XY", strict=True)
+        )
+        return graph.mix("VECTOR", 0.5, along_x, along_y, "Normal")
 
     def _sum(self, first: Value, second: Value) -> Value:
         return self._graph.shader("ShaderNodeAddShader", {0: first, 1: second})

@@ -20,25 +20,23 @@ class Dyeing:
         self._graph = graph
         with graph.row("Light that has met the dyes: not at all, once, and many times"):
             colours = [_Colour(graph, colour) for colour in dye_colours(graph, dyes)]
-            *others, last = dye_terms(terms, colours, _Colour)
-            self._last = last.socket
-            self._steps = [(term - last).socket for term in others]
+            self._terms = [term.socket for term in dye_terms(terms, colours, _Colour)]
 
     def factor(self, images: Images, pixels: dict[str, Pixel]) -> Value:
         graph = self._graph
-        if images.even_weights is None:
-            rgb, alpha = pixels["weights"]
+        if images.even_blend is None:
+            rgb, alpha = pixels["blend"]
             return self._mix([*graph.split(rgb), alpha])
-        front, *back = (self._mix(np.outer(side, [1, 1, 1])) for side in images.even_weights)
+        front, *back = (self._mix(side) for side in images.even_blend.tolist())
         if not back:
             return front
         (backfacing,) = graph.source("ShaderNodeNewGeometry", "Backfacing")
         return graph.mix("VECTOR", backfacing, front, *back)
 
-    def _mix(self, weights: Iterable[Value]) -> Value:
-        mix = self._last
-        for step, weight in zip(self._steps, weights, strict=False):
-            mix = self._graph.vector("MULTIPLY_ADD", step, weight, mix)
+    def _mix(self, blend: Iterable[Value]) -> Value:
+        *others, mix = self._terms
+        for term, factor in zip(others, blend, strict=False):
+            mix = self._graph.mix("VECTOR", factor, mix, term)
         return mix
 
 

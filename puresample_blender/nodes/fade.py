@@ -1,7 +1,5 @@
 """How much of a textured material's detail shows, by the size of its tile in the image."""
 
-import math
-
 from puresample.material.pinned import DETAIL_PIXELS, MIN_FORESHORTENING, SMOOTH_PIXELS
 
 from .graph import Graph, Value
@@ -12,23 +10,19 @@ _TILT = 0.05
 
 
 def add_fade(graph: Graph, view_cosine: Value) -> Value:
-    """1 for all detail, and 0 for the smooth level, as in the BSDF."""
-    height, pixel = across_tiles(graph), _pixel_width(graph)
+    """From 1 up for all detail, and from 0 down for the smooth level, as in the BSDF."""
+    height, pixel = across_tiles(graph, _TILT), _pixel_width(graph)
     with graph.row("Share of the detail"):
         # No node gives a derivative, but a Bump node tilts the normal by its height's slope.
         slant = graph.math("INVERSE_SQRT", graph.math("MAXIMUM", view_cosine, MIN_FORESHORTENING))
-        distance = graph.math("MULTIPLY", graph.math("MULTIPLY", pixel, _TILT), slant)
+        distance = graph.math("MULTIPLY", pixel, slant)
         tilted = graph.shader("ShaderNodeBump", {"Height": height, "Distance": distance})
         (normal,) = graph.source("ShaderNodeNewGeometry", "Normal")
         sine = graph.vector("LENGTH", graph.vector("CROSS_PRODUCT", tilted, normal))
         # At the rim of a fisheye, Cycles' Bump node gives no number. Minimum makes that 1.
         sine = graph.math("MINIMUM", sine, 1)
-        level = graph.math("LOGARITHM", graph.math("MAXIMUM", sine, 1e-9), 2)
-        ends = {
-            "From Min": math.log2(_TILT / SMOOTH_PIXELS),
-            "From Max": math.log2(_TILT / DETAIL_PIXELS),
-        }
-        return graph.shader("ShaderNodeMapRange", {"Value": level, **ends})
+        size = graph.math("DIVIDE", _TILT / SMOOTH_PIXELS, graph.math("MAXIMUM", sine, 1e-9))
+        return graph.math("LOGARITHM", size, DETAIL_PIXELS / SMOOTH_PIXELS)
 
 
 def _pixel_width(graph: Graph) -> Value:
@@ -52,6 +46,7 @@ def _pixel_width(graph: Graph) -> Value:
         (incoming,) = graph.source("ShaderNodeNewGeometry", "Incoming")
         spaces = {"convert_from": "WORLD", "convert_to": "CAMERA"}
         seen = graph.shader("ShaderNodeVectorTransform", {0: incoming}, **spaces)
-        aside = graph.vector("LENGTH", graph.vector("MULTIPLY", seen, (1, 1, 0)))
-        width = graph.mix("FLOAT", graph.math("LESS_THAN", aside, 1e-5), *widths)
+        aside = graph.split(seen)[:2]
+        is_along = graph.math("LESS_THAN", graph.sum_of_products(aside, aside), 1e-10)
+        width = graph.mix("FLOAT", is_along, *widths)
         return graph.math("MULTIPLY", width, share)

@@ -1,7 +1,12 @@
-"""Writing shader nodes as expressions, laid out in labelled rows that read left to right."""
+"""Writing shader nodes as expressions, laid out in labelled rows that read left to right.
+
+On a CPU, Cycles takes three times as long for a Vector Math node as for a Mix node, and four times
+as long as for a Math node. So what varies over a surface is worked out with those two, where they
+can. `vector` is for the rest, and for the group's inputs, whose zeros and ones Cycles folds away.
+"""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,6 +14,7 @@ import bpy
 
 # An output socket to link from, or a constant.
 Value = Any
+Pair = Sequence[Value]
 
 COLUMN_WIDTH = 200
 NODE_HEIGHT = 240
@@ -69,11 +75,37 @@ class Graph:
         node = self.node("ShaderNodeVectorMath", inputs, operation=operation, label=label)
         return node.outputs["Value" if operation in ("DOT_PRODUCT", "LENGTH") else "Vector"]
 
-    def mix(self, kind: str, factor: Value, first: Value, second: Value) -> Value:
-        """`kind` is FLOAT or VECTOR. The Mix node has sockets of the same names for each kind."""
-        order = ("FLOAT", "VECTOR").index(kind)
+    def pair(self, operation: str, *operands: Pair, label: str = "") -> Pair:
+        """`math` on X, and on Y."""
+        return [self.math(operation, *each, label=label) for each in zip(*operands, strict=True)]
+
+    def mix(self, kind: str, factor: Value, first: Value, second: Value, label: str = "") -> Value:
+        """`kind` is FLOAT, VECTOR or RGBA. The Mix node has sockets of the same names for each."""
+        order = ("FLOAT", "VECTOR", "RGBA").index(kind)
         inputs = {0: factor, 2 + 2 * order: first, 3 + 2 * order: second}
-        return self.node("ShaderNodeMix", inputs, data_type=kind).outputs[order]
+        node = self.node("ShaderNodeMix", inputs, data_type=kind, clamp_factor=False, label=label)
+        return node.outputs[order]
+
+    def between(self, factors: Value, first: Value, second: Value, label: str = "") -> Value:
+        """A mix of vectors, with a factor for each component."""
+        settings = {"data_type": "VECTOR", "factor_mode": "NON_UNIFORM", "clamp_factor": False}
+        inputs = {1: factors, 4: first, 5: second}
+        return self.node("ShaderNodeMix", inputs, label=label, **settings).outputs[1]
+
+    def product(self, first: Value, second: Value) -> Value:
+        return self.between(first, (0, 0, 0), second, "Multiply")
+
+    def scaled(self, vector: Value, factor: Value) -> Value:
+        return self.mix("VECTOR", factor, (0, 0, 0), vector, "Scale")
+
+    def dot(self, first: Value, second: Value) -> Value:
+        # A number's socket takes the mean of a vector.
+        return self.math("MULTIPLY", self.product(first, second), 3, label="Dot product")
+
+    def sum_of_products(self, first: Pair, second: Pair, rest: Value = 0) -> Value:
+        for factors in zip(first, second, strict=True):
+            rest = self.math("MULTIPLY_ADD", *factors, rest)
+        return rest
 
     def split(self, vector: Value) -> tuple[Value, ...]:
         # Cycles runs the colour nodes in one instruction, and their XYZ twins in three.

@@ -12,7 +12,7 @@ from .dyes import Dyeing
 from .fade import add_fade
 from .graph import Graph, Value
 from .lookups import Repeating, Stack, View, add_view
-from .parallax import add_jitter, add_parallax
+from .parallax import add_noise, add_parallax, jittered
 from .placement import tile_frame, tile_position
 
 
@@ -23,7 +23,7 @@ def add_levels(graph: Graph, maps: ClosureMaps, dyes: Sequence[Dye], name: str) 
     frame = tile_frame(graph, maps.detail is not None)
     view = add_view(graph, frame, len(either.closures[0].by_view.colour))
     dyeing = None if maps.terms is None else Dyeing(graph, dyes, maps.terms)
-    writer = ClosureWriter(graph, frame, dyeing)
+    writer = ClosureWriter(graph, frame, view, dyeing)
     smooth = maps.smooth and _add_smooth(graph, writer, maps.smooth, view, name)
     detail = maps.detail and _add_detail(graph, writer, maps.detail, view, f"{name} detail")
     if not (smooth and detail):
@@ -60,14 +60,11 @@ def _add_detail(
     texels = [closure.by_texel for closure in maps.closures if closure.by_texel]
     by_texel: Stack | Repeating = Repeating(graph, name, texels, uv)
     if maps.shares_images:
-        with graph.row("Random numbers"):
-            node = graph.node("ShaderNodeTexWhiteNoise", {0: uv}, noise_dimensions="2D")
-            noise = graph.vector("MULTIPLY", node.outputs["Color"], (0.999, 0.999, 0))
+        noise = add_noise(graph, uv)
         if maps.parallax:
             uv, missed = add_parallax(graph, name, maps.parallax, view, uv, noise)
         with graph.row("The texel"):
-            jitter = add_jitter(graph, noise, texels[0].colour.shape[1])
-            texel = graph.vector("FRACTION", graph.vector("ADD", uv, jitter))
+            texel = graph.pair("FRACT", jittered(graph, uv, noise, texels[0].colour.shape[1]))
             by_texel = Stack(graph, f"{name} texels", texels, texel, view.side, "Closest")
 
     layers = [closure.by_view for closure in maps.closures]
@@ -82,6 +79,6 @@ def _add_detail(
     with graph.row("Gaps, through which the view passes"):
         gap = graph.math("MULTIPLY", missed, by_view.pixels(len(layers) - 1)["colour"].alpha)
         inputs = {0: gap, 1: total}
-        if maps.closures[-1].kind == "transparent":
+        if maps.sheer:
             inputs[2] = graph.shader("ShaderNodeBsdfTransparent", {})
         return graph.shader("ShaderNodeMixShader", inputs)

@@ -8,7 +8,7 @@ import numpy as np
 
 from puresample.closures.images import Images
 
-from .graph import Graph, Value
+from .graph import Graph, Pair, Value
 from .placement import Frame
 
 
@@ -20,23 +20,22 @@ class Pixel(NamedTuple):
 class View(NamedTuple):
     """The direction to the viewer, in the tile's frame."""
 
-    level: Value
-    """Its X and Y, as a vector."""
+    level: Pair
     height: Value
-    position: Value
+    position: Pair
     """In a view image."""
     side: Value
-    """(1, 0, 0) from the back of a sheer material, and else zero."""
+    """1 from the back of a sheer material, and else 0."""
 
 
 def add_view(graph: Graph, frame: Frame, sides: int) -> View:
     with graph.row("View direction, as a position in an image"):
         incoming, backfacing = graph.source("ShaderNodeNewGeometry", "Incoming", "Backfacing")
-        x, y, z = (graph.vector("DOT_PRODUCT", incoming, axis) for axis in frame)
-        level, height = graph.join(x, y), graph.math("ABSOLUTE", z)
-        centred = graph.vector("DIVIDE", level, graph.math("MULTIPLY_ADD", height, 2, 2))
-        position = graph.vector("ADD", centred, (0.5, 0.5, 0), label="View UV")
-        return View(level, height, position, graph.join(backfacing) if sides > 1 else (0, 0, 0))
+        *level, z = (graph.dot(incoming, axis) for axis in (frame.x, frame.y, frame.z))
+        height = graph.math("ABSOLUTE", z)
+        shrink = graph.math("DIVIDE", 0.5, graph.math("ADD", height, 1))
+        position = graph.pair("MULTIPLY_ADD", level, (shrink, shrink), (0.5, 0.5), label="View UV")
+        return View(level, height, position, backfacing if sides > 1 else 0)
 
 
 def pack(name: str, pixels: np.ndarray) -> bpy.types.Image:
@@ -62,9 +61,10 @@ def read(graph: Graph, image: bpy.types.Image, position: Value, **properties: st
 
 
 class Stack:
-    """Images of one size, one above the other and their two sides abreast.
+    """Images of one size in one image for each field, with their two sides abreast.
 
-    EEVEE allows a material only a few images.
+    EEVEE allows a material only a few images. Those that are interpolated stand one above the
+    other. The rest alternate from column to column, so that a CPU fetches them together.
     """
 
     def __init__(
@@ -72,29 +72,36 @@ class Stack:
         graph: Graph,
         name: str,
         layers: Sequence[Images],
-        position: Value,
+        position: Pair,
         side: Value,
         interpolation: str = "Linear",
     ) -> None:
         self._graph, self._layers, self._interpolation = graph, layers, interpolation
-        blank = np.zeros_like(layers[0].colour)
+        blank, alternates = np.zeros_like(layers[0].colour), interpolation == "Closest"
+        (sides, size, *_), count = blank.shape, len(layers)
         self._images = {}
         for field in dict.fromkeys(field for layer in layers for field in layer.by_field()):
-            rows = [np.hstack([*layer.by_field().get(field, blank)]) for layer in layers]
-            self._images[field] = pack(f"{name} {field}", np.vstack(rows))
-        if len(blank) > 1:
-            if interpolation != "Closest":
+            parts = [np.hstack([*layer.by_field().get(field, blank)]) for layer in layers]
+            joined = np.stack(parts, 2).reshape(size, -1, 4) if alternates else np.vstack(parts)
+            self._images[field] = pack(f"{name} {field}", joined)
+        u, v = position
+        self._corners: list[tuple[float, float]]
+        if alternates:
+            u = graph.math("SNAP", u, 1 / size)
+            self._corners = [((index + 0.5) / (count * size * sides), 0) for index in range(count)]
+        else:
+            if sides > 1:
                 # Interpolation must not reach into the other side's image.
-                margin = 0.5 / blank.shape[1]
-                position = graph.vector("MAXIMUM", position, (margin, 0, 0))
-                position = graph.vector("MINIMUM", position, (1 - margin, 1, 0))
-            position = graph.vector("ADD", position, side)
-        self._position = graph.vector("MULTIPLY", position, (1 / len(blank), 1 / len(layers), 0))
+                u = graph.math("MINIMUM", graph.math("MAXIMUM", u, 0.5 / size), 1 - 0.5 / size)
+            self._corners = [(0, index / count) for index in range(count)]
+        self._extent = 1 / sides, 1 if alternates else 1 / count, 0
+        self._position = graph.join(graph.math("ADD", u, side) if sides > 1 else u, v)
 
     def pixels(self, index: int) -> dict[str, Pixel]:
         """By the fields of `Images` that the layer has."""
-        graph, corner = self._graph, (0, index / len(self._layers), 0)
-        position = graph.vector("ADD", self._position, corner, label="In the stack")
+        graph, corner = self._graph, (*self._corners[index], 0)
+        opposite = tuple(np.add(corner, self._extent))
+        position = graph.between(self._position, corner, opposite, label="In the stack")
         return {
             field: read(graph, self._images[field], position, interpolation=self._interpolation)
             for field in self._layers[index].by_field()
@@ -104,12 +111,12 @@ class Stack:
 class Repeating:
     """Like a `Stack`, but of separate images, which interpolate across the tile's edges."""
 
-    def __init__(self, graph: Graph, name: str, layers: Sequence[Images], position: Value) -> None:
+    def __init__(self, graph: Graph, name: str, layers: Sequence[Images], position: Pair) -> None:
         self._graph, self._name, self._layers, self._position = graph, name, layers, position
 
     def pixels(self, index: int) -> dict[str, Pixel]:
-        pixels = {}
+        pixels, position = {}, self._graph.join(*self._position)
         for field, image in self._layers[index].by_field().items():
             packed = pack(f"{self._name} {field} {index + 1}", image[0])
-            pixels[field] = read(self._graph, packed, self._position, extension="REPEAT")
+            pixels[field] = read(self._graph, packed, position, extension="REPEAT")
         return pixels

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import bpy
 import numpy as np
 
-from .graph import Graph, Value
+from .graph import Graph, Pair, Value
 from .sockets import INPUTS
 
 SMALLEST_SCALE = 1e-6
@@ -30,6 +30,22 @@ class Frame(NamedTuple):
     y: Value
     z: Value
     """On the viewer's side of the surface. X and Y are the same from both sides."""
+    handedness: Value
+    """1 if X, Y and Z are right-handed, and else −1."""
+
+
+class _BoxSide(NamedTuple):
+    """The side of a box that a face is nearest to, in the object's space.
+
+    V is upwards on the four walls, and U is X on the top and the bottom.
+    """
+
+    normal: Value
+    """The face's."""
+    components: tuple[Value, ...]
+    is_level: Value
+    faces_x: Value
+    """Rather than Y."""
 
 
 def tile_transform(group_node: bpy.types.ShaderNodeGroup) -> np.ndarray:
@@ -53,20 +69,19 @@ def placement_matrix(scale: np.ndarray, angle: float, offset: np.ndarray) -> np.
     return matrix
 
 
-def tile_position(graph: Graph) -> Value:
+def tile_position(graph: Graph) -> Pair:
     """The nodes' twin of `placement_matrix`."""
     with graph.row("Position on the tile"):
         uv, point = graph.source("ShaderNodeTexCoord", "UV", "Object")
-        projected = graph.join(*(graph.vector("DOT_PRODUCT", point, axis) for axis in _box(graph)))
+        uv = graph.mix("VECTOR", _has_uv(graph), _on_the_box(graph, point), uv)
         scale, angle, offset, vector = graph.source(
             "NodeGroupInput", "Scale", "Rotation", "Offset", "Vector"
         )
-        uv = _unless_zero(graph, vector, _unless_zero(graph, uv, projected))
-        turned = _turned(graph, graph.vector("SUBTRACT", uv, offset), angle, clockwise=True)
-        return graph.vector("MULTIPLY", turned, scale, label="Tile UV")
+        moved = graph.vector("SUBTRACT", _unless_zero(graph, vector, uv), offset)
+        return graph.split(graph.product(_turned(graph, moved, angle, clockwise=True), scale))[:2]
 
 
-def across_tiles(graph: Graph) -> Value:
+def across_tiles(graph: Graph, unit: float) -> Value:
     """The distance along the tiles' diagonal. Without UVs it is not that, but changes as fast.
 
     A Bump node runs these nodes three times, so all that is constant is worked out first.
@@ -77,12 +92,11 @@ def across_tiles(graph: Graph) -> Value:
         diagonal = _turned(graph, diagonal, angle)
         rise = graph.vector("DOT_PRODUCT", diagonal, (1, 1, 0))
         steps = graph.vector("ADD", diagonal, graph.join(0, 0, rise))
+        steps = _switch(graph, _is_set(graph, vector), steps, diagonal)
         uv, point = graph.source("ShaderNodeTexCoord", "UV", "Object")
-        distance = graph.vector("DOT_PRODUCT", point, steps)
-        for place in (uv, vector):
-            along = graph.vector("DOT_PRODUCT", place, diagonal)
-            distance = graph.mix("FLOAT", _is_set(graph, place), distance, along)
-        return distance
+        place = _unless_zero(graph, vector, graph.mix("VECTOR", _has_uv(graph), point, uv))
+        # A number's socket takes the mean of a vector.
+        return graph.product(place, graph.vector("SCALE", steps, 3 * unit))
 
 
 def tile_frame(graph: Graph, textured: bool) -> Frame:
@@ -93,34 +107,36 @@ def tile_frame(graph: Graph, textured: bool) -> Frame:
         along_u, towards_v = _follow_vector(graph, surface, *_mesh_directions(graph, textured))
         if textured:
             across = graph.vector("NORMALIZE", graph.vector("CROSS_PRODUCT", surface, along_u))
-            lean = graph.vector("DOT_PRODUCT", towards_v, across)
+            lean = graph.dot(towards_v, across)
             # Where the UVs have no area, the surface counts as not mirrored.
             side = graph.math("SIGN", graph.math("MULTIPLY_ADD", side, 0.01, lean))
 
     with graph.row("Normal and Tangent"):
         given, tangent = graph.source("NodeGroupInput", "Normal", "Tangent")
         facing = graph.vector("FACEFORWARD", given, graph.vector("SCALE", surface, -1), given)
-        normal = graph.mix(
-            "VECTOR", _is_set(graph, given), surface, graph.vector("NORMALIZE", facing)
-        )
+        normal = _switch(graph, _is_set(graph, given), surface, graph.vector("NORMALIZE", facing))
         across = graph.vector("CROSS_PRODUCT", normal, _unless_zero(graph, tangent, along_u))
         across = graph.vector("NORMALIZE", across)
         u = graph.vector("CROSS_PRODUCT", across, normal, label="U")
-        v = graph.vector("SCALE", across, side, label="V")
+        v = graph.scaled(across, side)
 
     with graph.row("Axes of the tile"):
         scale, angle = graph.source("NodeGroupInput", "Scale", "Rotation")
-        signs = [
-            graph.math("GREATER_THAN", part, -SMALLEST_SCALE) for part in graph.split(scale)[:2]
-        ]
+        positive = graph.pair("GREATER_THAN", graph.split(scale)[:2], [-SMALLEST_SCALE] * 2)
+        signs = graph.pair("MULTIPLY_ADD", positive, (2, 2), (-1, -1))
         cos, sin = graph.math("COSINE", angle), graph.math("SINE", angle)
         x = graph.vector("ADD", graph.vector("SCALE", v, sin), graph.vector("SCALE", u, cos))
         y = graph.vector("SUBTRACT", graph.vector("SCALE", v, cos), graph.vector("SCALE", u, sin))
         x, y = (
-            graph.vector("SCALE", axis, graph.math("MULTIPLY_ADD", sign, 2, -1), label=name)
+            graph.vector("SCALE", axis, sign, label=name)
             for axis, sign, name in zip((x, y), signs, "XY", strict=True)
         )
-    return Frame(x, y, normal)
+        return Frame(x, y, normal, graph.math("MULTIPLY", side, graph.math("MULTIPLY", *signs)))
+
+
+def _has_uv(graph: Graph) -> Value:
+    (uv,) = graph.source("ShaderNodeTexCoord", "UV")
+    return graph.math("GREATER_THAN", graph.product(uv, uv), 0, label="Has UVs")
 
 
 def _is_set(graph: Graph, vector: Value) -> Value:
@@ -128,7 +144,12 @@ def _is_set(graph: Graph, vector: Value) -> Value:
 
 
 def _unless_zero(graph: Graph, vector: Value, otherwise: Value) -> Value:
-    return graph.mix("VECTOR", _is_set(graph, vector), otherwise, vector)
+    return _switch(graph, _is_set(graph, vector), otherwise, vector)
+
+
+def _switch(graph: Graph, is_on: Value, off: Value, on: Value) -> Value:
+    """Before Blender 5, a constant factor drops the other side of a colour mix alone."""
+    return graph.mix("RGBA", is_on, off, on)
 
 
 def _turned(graph: Graph, vector: Value, angle: Value, clockwise: bool = False) -> Value:
@@ -148,41 +169,37 @@ def _to_world(graph: Graph, vector: Value, kind: str = "VECTOR") -> Value:
     return graph.shader("ShaderNodeVectorTransform", {0: vector}, vector_type=kind, **spaces)
 
 
-def _upright(graph: Graph) -> tuple[Value, Value, Value, tuple[Value, Value]]:
-    """In the object's space: the face's normal, and V of the box's side that it is nearest to.
-
-    V is upwards on the four walls, and U is X on the top and the bottom. It also returns whether
-    the side is one of those two, and how much the face looks along X and along Y.
-    """
+def _box_side(graph: Graph) -> _BoxSide:
     (seen,) = graph.source("ShaderNodeNewGeometry", "True Normal")
-    inputs = {0: graph.vector("SCALE", seen, _side(graph))}
+    inputs = {0: graph.scaled(seen, _side(graph))}
     spaces = {"convert_from": "WORLD", "convert_to": "OBJECT"}
     normal = graph.shader("ShaderNodeVectorTransform", inputs, vector_type="NORMAL", **spaces)
-    x, y, z = graph.split(graph.vector("ABSOLUTE", graph.vector("MULTIPLY", normal, BOX_BIAS)))
+    components = graph.split(graph.product(normal, BOX_BIAS))
+    x, y, z = (graph.math("ABSOLUTE", each) for each in components)
     is_level = graph.math("GREATER_THAN", z, graph.math("MAXIMUM", x, y))
-    on_level = graph.join(0, graph.math("SIGN", graph.split(normal)[2]), 0)
-    return normal, graph.mix("VECTOR", is_level, (0, 0, 1), on_level), is_level, (x, y)
+    return _BoxSide(normal, components, is_level, graph.math("GREATER_THAN", x, y))
 
 
-def _box(graph: Graph) -> tuple[Value, Value]:
-    """U and V of that side of the box."""
-    normal, v, is_level, looks = _upright(graph)
-    wall = graph.mix("VECTOR", graph.math("GREATER_THAN", *looks), (0, 1, 0), (1, 0, 0))
-    outwards = graph.vector("NORMALIZE", graph.vector("MULTIPLY", normal, wall))
-    return graph.mix("VECTOR", is_level, graph.vector("CROSS_PRODUCT", v, outwards), (1, 0, 0)), v
+def _on_the_box(graph: Graph, point: Value) -> Value:
+    side, (x, y, z) = _box_side(graph), graph.split(point)
+    along_x, along_y, along_z = (graph.math("SIGN", each) for each in side.components)
+    walls = graph.pair("MULTIPLY", (graph.math("MULTIPLY", x, -1), y), (along_y, along_x))
+    u = graph.mix("FLOAT", side.is_level, graph.mix("FLOAT", side.faces_x, *walls), x)
+    return graph.join(u, graph.mix("FLOAT", side.is_level, z, graph.math("MULTIPLY", y, along_z)))
 
 
 def _mesh_directions(graph: Graph, textured: bool) -> tuple[Value, Value]:
     """The direction of U, and for a textured material one on the side where V grows."""
-    has_uv = _is_set(graph, *graph.source("ShaderNodeTexCoord", "UV"))
+    has_uv = _has_uv(graph)
     along_u = graph.node("ShaderNodeTangent", direction_type="UV_MAP").outputs[0]
     if not textured:
         return graph.mix("VECTOR", has_uv, _to_world(graph, FALLBACK_TANGENT), along_u), None
     # No node gives the direction of V, but a normal map that leans towards it does.
     leaning = graph.node("ShaderNodeNormalMap", {"Color": (0.5, 0.6, 1, 1)}).outputs[0]
-    leaning = graph.vector("SCALE", leaning, _side(graph))
-    normal, box_v = _upright(graph)[:2]
-    box_u = _to_world(graph, graph.vector("CROSS_PRODUCT", box_v, normal))
+    leaning, side = graph.scaled(leaning, _side(graph)), _box_side(graph)
+    on_level = graph.join(0, graph.math("SIGN", side.components[2]), 0)
+    box_v = graph.mix("VECTOR", side.is_level, (0, 0, 1), on_level)
+    box_u = _to_world(graph, graph.vector("CROSS_PRODUCT", box_v, side.normal))
     return (
         graph.mix("VECTOR", has_uv, box_u, along_u),
         graph.mix("VECTOR", has_uv, _to_world(graph, box_v, "NORMAL"), leaning),
@@ -204,8 +221,8 @@ def _follow_vector(
     varies = graph.math("GREATER_THAN", graph.math("ABSOLUTE", area), 1e-10)
     follows = graph.math("MULTIPLY", varies, _is_set(graph, vector), label="Follows Vector")
     own_u = graph.vector("SCALE", same_v, graph.math("MULTIPLY", graph.math("SIGN", area), -1))
-    along_u = graph.mix("VECTOR", follows, along_u, own_u)
+    along_u = _switch(graph, follows, along_u, own_u)
     if towards_v is None:
         return along_u, None
     own_v = graph.vector("NORMALIZE", graph.vector("CROSS_PRODUCT", same_v, normal))
-    return along_u, graph.mix("VECTOR", follows, towards_v, own_v)
+    return along_u, _switch(graph, follows, towards_v, own_v)

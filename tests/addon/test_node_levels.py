@@ -189,6 +189,8 @@ def test_slats_scatter_to_both_sides_and_cast_shadows_as_in_the_bsdf(side):
     # Under a sky, over a black floor, only reflected light shows.
     floor = add_plane(bpy.data.materials.new("Black"), 4000)
     floor.location.z = -5
+    if bpy.app.version < (5, 0):
+        floor.active_material.use_nodes = True
     floor.active_material.node_tree.nodes.clear()
     background, goniometer.scene.cycles.samples = add_sky(), 128
     reflected = bsdf.eval_diffuse_reflectance(si).numpy().T

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stored_materials
-from puresample.closures.images import ClosureImages, Images, without_idle
+from puresample.closures.images import ClosureImages, Images, blend_of, weights_of, without_idle
 from puresample.closures.maps import closure_maps
 from puresample.closures.parallax import tabulate_parallax
 from puresample.errors import PureSampleError
@@ -126,6 +126,24 @@ def test_the_table_of_depths_sees_what_the_bsdf_s_march_sees(side):
     assert np.median(apart) < 0.01 and np.quantile(apart, 0.85) < 0.04
 
 
+@pytest.mark.parametrize("name", ["weave", "gauze"])
+def test_only_a_thin_tile_is_spared_the_second_lookup_however_many_rays_miss(name):
+    level = load(name).detail
+    depth = level.arrays["relief.depth"]
+    thin = replace(level, arrays=level.arrays | {"relief.depth": depth / 20})
+    assert [tabulate_parallax(each).lookups for each in (level, thin)] == [2, 1]
+
+
+@given(st.lists(st.floats(0, 1), min_size=2, max_size=5).filter(lambda each: sum(each) > 1e-3))
+def test_mixing_the_terms_in_turn_gives_each_its_weight(amounts):
+    weights = np.divide(amounts, sum(amounts))
+    *others, mixed = np.eye(len(weights))
+    for term, factor in zip(others, blend_of(weights), strict=True):
+        mixed = mixed + factor * (term - mixed)
+    np.testing.assert_allclose(mixed, weights, atol=1e-6)
+    np.testing.assert_allclose(weights_of(blend_of(weights)), weights, atol=1e-6)
+
+
 def test_the_backlit_distance_is_relative_to_the_light_that_passes():
     import torch
 
@@ -168,6 +186,15 @@ def test_close_up_a_closure_costs_as_soon_as_any_texel_uses_it():
     assert apart.closure_count().sum() > 1.3 * same.closure_count().sum()
 
 
+def test_close_up_lobes_and_sheen_share_one_budget_and_diffuse_is_free():
+    def surplus(*texels):
+        return compared(list(texels), lobes=2).texel_surplus(1).mean()
+
+    within = surplus([0.5, 0, 0.5, 0]), surplus([0, 0, 0.5, 0.5])
+    beyond = surplus([0.5, 0, 0, 0.5]), surplus([1.0, 0, 0, 0], [0, 1, 0, 0])
+    assert 20 * max(within) < min(beyond)
+
+
 @pytest.mark.parametrize("closure", range(3), ids=["lobe", "diffuse", "transparent"])
 def test_any_closure_that_follows_the_dyes_unevenly_costs(closure):
     weights = np.full((2, 2, 3), 0.5)
@@ -185,7 +212,8 @@ def test_a_texel_closure_stays_if_it_shows_from_one_view_in_one_colour():
     # Light that passes untouched must not make a faint cloth's closures seem idle.
     used = [closure("glossy", 0.002), closure("glossy", 0, 0.001), closure("diffuse", 0)]
     used.append(closure("transparent", 0.9))
-    kept = without_idle([closure("glossy", 1e-6), *used, closure("sheen", 0)])
+    idle = closure("glossy", 1e-6), closure("sheen", 0), closure("transparent", 1e-6)
+    kept = without_idle([*used, *idle])
     assert list(map(id, kept)) == list(map(id, used))
 
 

@@ -22,7 +22,7 @@ class Comparison(NamedTuple):
     stray: Tensor
     """`[group, 3]`: the error of the light that passes untouched, and what leaks through."""
     shares: Tensor
-    """`[group, closure]`: of the scattered light. The lobes come first."""
+    """`[group, closure]`: of the scattered light. The lobes come first, then diffuse and sheen."""
     dye_weights: Tensor
     """`[group, term, closure]`, with the transparent one."""
     lobes: int
@@ -83,18 +83,21 @@ class Comparison(NamedTuple):
     def clutter(self) -> Tensor:
         """Grows with the number of lobes that share the light, as Cycles' render time does."""
         # Lobes that come and go with the view look blotchy, so dropping one altogether pays more.
-        shares = self.shares[:, : self.lobes] + 1e-4
-        count = shares.sqrt().sum(-1) + 5 * shares.mean(0).sqrt().sum()
-        return count * self.samples.albedo.sum(-1)
+        lobes = self.shares[:, : self.lobes]
+        return self._count(lobes) + 5 * self._count(lobes.mean(0))
 
     def surplus(self, affordable: int) -> Tensor:
-        """The share of each view's faintest lobes, beyond the number that it can afford."""
-        shares = self.shares[:, : self.lobes].sort(descending=True).values[:, affordable:]
-        return (shares + 1e-4).sqrt().sum(-1) * self.samples.albedo.sum(-1)
+        """Counts each view's faintest lobes, beyond the number that it can afford."""
+        return self._count(self.shares[:, : self.lobes], affordable)
 
     def closure_count(self) -> Tensor:
-        """Grows with the closures that any texel uses. Close up, Cycles runs all of those."""
-        return (self.shares.mean(0) + 1e-5).sqrt().sum() * self.samples.albedo.sum(-1)
+        """Counts the closures that any texel uses. Close up, Cycles runs all of those."""
+        return self._count(self.shares.mean(0), least=1e-5)
+
+    def texel_surplus(self, affordable: int) -> Tensor:
+        """Counts the tile's faintest lobes and its sheen, beyond the number that it can afford."""
+        optional = [*range(self.lobes), self.lobes + 1]
+        return self._count(self.shares.mean(0)[optional], affordable, 1e-5)
 
     def dye_variety(self) -> Tensor:
         """A closure that follows the dyes alike everywhere needs no nodes for that."""
@@ -102,6 +105,11 @@ class Comparison(NamedTuple):
         shares = pad(self.shares.detach(), (0, transparent), value=1)[:, None] + 1e-6
         usual = (shares * self.dye_weights).sum(0) / shares.sum(0)
         return (shares * (self.dye_weights - usual).abs()).sum((1, 2)) * self.samples.albedo.sum(-1)
+
+    def _count(self, shares: Tensor, free: int = 0, least: float = 1e-4) -> Tensor:
+        """A smooth count of all but the `free` largest `shares`, which draws small ones to zero."""
+        paid = shares.sort(descending=True).values[..., free:] if free else shares
+        return (paid + least).sqrt().sum(-1) * self.samples.albedo.sum(-1)
 
     def _wanted_passing(self) -> Tensor:
         return (self.samples.weight * (self.samples.wo[:, 2:] < 0)).mean(-1)

@@ -65,6 +65,8 @@ _LOBES, _SHEER_LOBES = (12, 0), (7, 5)
 _AFFORDABLE_LOBES, _SURPLUS_COST = (5, 3, 2), 0.2
 """From one view, in 3 times a Principled BSDF's time. A texture and a second side cost some."""
 _TEXEL_LOBES = 3
+_AFFORDABLE_TEXEL_LOBES, _TEXEL_SURPLUS_COST = (2, 1), 0.25
+"""Likewise close up, for an opaque material and for a sheer one."""
 _GROUP_SIZE = 48
 _GROUP_SIZES = {"flow": 8, "meanflow": 24}
 """Samples of these models are dear, so they get fewer and smaller groups."""
@@ -167,7 +169,10 @@ class _Fitter:
             anchors = _texel_anchors(samples, layout)
             return DetailModel(layout, anchors, self._latents[0], self._terms)
 
-        fit, models = self._fit_level("detail", _DETAIL, start)
+        affordable = _AFFORDABLE_TEXEL_LOBES[self._material.sheer]
+        surplus: Measure = partial(Comparison.texel_surplus, affordable=affordable)
+        costs = {**_DETAIL.costs, surplus: _TEXEL_SURPLUS_COST}
+        fit, models = self._fit_level("detail", replace(_DETAIL, costs=costs), start)
         places = round(512 * np.clip(self._effort, 0.25, 2))
         for side, model in enumerate(models):
             inputs = partial(self._texel_inputs, side)

@@ -12,7 +12,7 @@ from .parallax import Parallax
 
 _LARGEST = 6e4
 """Fits half precision."""
-_UNSEEN = 1e-3
+_UNSEEN = 3e-3
 """A change of albedo."""
 _IDLE_SHARE = 0.005
 
@@ -25,29 +25,41 @@ class Images:
     """Red, green, blue, and a lobe's roughness or the albedo of a white sheen closure."""
     shape: np.ndarray | None = None
     """Slope X, slope Y, stretch X, stretch Y: see `formulas.Lobes`."""
-    weights: np.ndarray | None = None
-    """Of each of the dyes' terms but the last, which has the rest."""
-    even_weights: np.ndarray | None = None
-    """`[side, 4]`, in place of `weights` that hardly vary."""
+    blend: np.ndarray | None = None
+    """Factors that mix each of the dyes' other terms in turn into the last one."""
+    even_blend: np.ndarray | None = None
+    """`[side, 4]`, in place of a `blend` that hardly varies."""
 
     def by_field(self) -> dict[str, np.ndarray]:
-        images = {"colour": self.colour, "shape": self.shape, "weights": self.weights}
+        images = {"colour": self.colour, "shape": self.shape, "blend": self.blend}
         return {field: image for field, image in images.items() if image is not None}
 
     def simplified(self, gain: float = 1.0) -> "Images":
         """`gain` is what else multiplies the colour."""
-        if self.weights is None:
+        if self.blend is None:
             return self
+        weights = weights_of(self.blend)
         light = self.colour[..., :3].mean(-1, keepdims=True, dtype=np.float32) + 1e-9
-        usual = (light * self.weights).sum((1, 2)) / light.sum((1, 2))
-        stray = (light * np.abs(self.weights - usual[:, None, None])).sum(-1).mean((1, 2))
+        usual = (light * weights).sum((1, 2)) / light.sum((1, 2))
+        stray = (light * np.abs(weights - usual[:, None, None]))[..., :-1].sum(-1).mean((1, 2))
         is_even = gain * stray.max() < _UNSEEN
-        return replace(self, weights=None, even_weights=usual) if is_even else self
+        return replace(self, blend=None, even_blend=blend_of(usual)) if is_even else self
 
     def visibility(self) -> np.ndarray:
         """`[side, row, column]`: whether the interpolated colour can be other than black."""
         lit = np.pad(self.colour[..., :3].any(-1), ((0, 0), (1, 1), (1, 1)))
         return np.asarray(sliding_window_view(lit, (1, 3, 3)).any((3, 4, 5)))
+
+
+def blend_of(weights: np.ndarray) -> np.ndarray:
+    """Along the last axis, on which the terms' weights sum to 1."""
+    so_far = weights[..., -1:] + weights[..., :-1].cumsum(-1)
+    return np.asarray(weights[..., :-1] / np.maximum(so_far, 1e-30))
+
+
+def weights_of(blend: np.ndarray) -> np.ndarray:
+    left = (1 - blend[..., ::-1].astype(np.float32)).cumprod(-1)[..., ::-1]
+    return np.concatenate([blend[..., :-1] * left[..., 1:], blend[..., -1:], left[..., :1]], -1)
 
 
 @dataclass
@@ -72,7 +84,7 @@ def without_idle(closures: list[ClosureImages]) -> list[ClosureImages]:
     return [
         closure
         for closure, light in zip(closures, lights, strict=True)
-        if closure.kind in ("diffuse", "transparent") or (light > _IDLE_SHARE * total).any()
+        if closure.kind == "diffuse" or (light > _IDLE_SHARE * total).any()
     ]
 
 
@@ -85,6 +97,10 @@ class LevelMaps:
     """A view image: the share of light that passes untouched where `parallax` has a gap."""
     shares_images: bool = True
     """Whether its images on the tile may be stacked, and interpolated only on average."""
+
+    @property
+    def sheer(self) -> bool:
+        return len(self.closures[0].by_view.colour) > 1
 
 
 @dataclass
@@ -112,7 +128,7 @@ def as_pixels(
         pixels[index, "colour"] = np.column_stack([colours[..., index], fourth])
         if weights is not None and weights.shape[1]:
             spare = 5 - weights.shape[1]
-            pixels[index, "weights"] = np.pad(weights[:, :-1, index], ((0, 0), (0, spare)))
+            pixels[index, "blend"] = np.pad(blend_of(weights[..., index]), ((0, 0), (0, spare)))
     return {
         key: np.nan_to_num(values).clip(-_LARGEST, _LARGEST).astype(dtype)
         for key, values in pixels.items()

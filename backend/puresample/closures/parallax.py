@@ -1,10 +1,10 @@
-"""A table of how deep each view sees into a tile, which nodes read in two lookups.
+"""A table of how deep each view sees into a tile, which nodes read in one or two lookups.
 
 Marching through the relief would take them dozens. `nodes/parallax.py` is the twin of `look`.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,10 +14,10 @@ from ..material.fit import PARALLAX_VIEWS
 from ..material.pinned import FIT_MIN_VIEW_COSINE, RELIEF_LEVELS
 from .views import view_at, view_position
 
-LOOKUPS = 2
 _SIZE = 96
 _MOST_STEPS = 96
 _MISSED = 255
+_FEW = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Parallax:
     """`[side, view row, view column, v, u]`, in 255ths, by the point where the ray enters."""
     missed: np.ndarray
     """Likewise: whether the ray meets nothing. Its depth is then the usual one."""
+    lookups: int = 2
 
     def look(
         self, side: int, uv: np.ndarray, wi: np.ndarray, noise: np.ndarray
@@ -45,7 +46,7 @@ class Parallax:
         # Of the table's rays, take the one that crosses ours at the depth found so far.
         drift = _drift(self.thickness, wi)
         depth = self.usual_depths[side, row, column]
-        for _ in range(LOOKUPS):
+        for _ in range(self.lookups):
             entry = start + depth[:, None] * (self.drifts[row, column] - drift)
             u, v = np.floor(entry * size).astype(int).T % size
             depth = self.depths[side, row, column, v, u] / 255
@@ -70,7 +71,21 @@ def tabulate_parallax(level: Level) -> Parallax | None:
     hits = np.maximum((~missed).sum((3, 4)), 1)
     usual = (depths.sum((3, 4), where=~missed) // hits).astype(np.uint8)
     depths = np.where(missed, usual[..., None, None], depths)
-    return Parallax(thickness, drifts.reshape(*usual.shape[1:], 2), usual / 255, depths, missed)
+    table = Parallax(thickness, drifts.reshape(*usual.shape[1:], 2), usual / 255, depths, missed)
+    return _with_fewest_lookups(table)
+
+
+def _with_fewest_lookups(twice: Parallax) -> Parallax:
+    """On a thin tile, the second lookup moves few of the points that are seen."""
+    once, rng = replace(twice, lookups=1), np.random.default_rng(0)
+    uv, noise, position = rng.random((3, 4096, 2))
+    rays = uv, view_at(0.2 + 0.6 * position), noise
+    for side in range(len(twice.depths)):
+        (rough, missed), (fine, still_missed) = once.look(side, *rays), twice.look(side, *rays)
+        moved = (np.abs(rough - fine).max(1) > 1 / _SIZE) | (missed != still_missed)
+        if moved.sum() > _FEW * (~still_missed).sum():
+            return twice
+    return once
 
 
 def _drift(thickness: np.ndarray, wi: np.ndarray) -> np.ndarray:

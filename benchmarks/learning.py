@@ -91,7 +91,7 @@ def operations_a_step(source, plan) -> float:
             self.count += not function.is_view
             return function(*args, **(kwargs or {}))
 
-    plan = replace(plan, steps=261, rounds=1, albedo_steps=1)
+    plan = replace(plan, steps=261, rounds=(1,), albedo_steps=1)
     learner = Learner(source, density_class("mixture"), plan, 0, 0, "cpu")
     with Counting() as mode:
         train(learner, lambda *_: counts.append(mode.count))

@@ -39,7 +39,7 @@ from stored_materials import surface
 GOLD = {"type": "roughconductor", "material": "Au", "distribution": "ggx", "alpha": 0.2}
 SMALL = Plan(60, 64, 16, Shape(16, 2), lobes=6, albedo_steps=20, distilled_steps=20)
 GROWING = dataclasses.replace(
-    SMALL, steps=20, rounds=4, worthwhile_gain=1e-6, kept_lobes=4, most_lobes=10
+    SMALL, steps=20, rounds=(1, 2, 4, 8), worthwhile_gain=1e-6, kept_lobes=4, most_lobes=10
 )
 
 
@@ -155,7 +155,7 @@ def test_every_model_learns(model):
 
 
 def test_a_hard_tile_earns_more_rounds_and_lobes_than_an_easy_one(tmp_path):
-    plan = Plan(150, 64, 32, Shape(24, 2), 1e-2, lobes=12, rounds=4, albedo_steps=1)
+    plan = Plan(150, 64, 32, Shape(24, 2), 1e-2, lobes=12, rounds=(1, 2, 4, 8), albedo_steps=1)
     plan = dataclasses.replace(plan, worthwhile_gain=0.01, kept_lobes=8, most_lobes=16)
     sources = flat({"type": "diffuse"}), load_source(write_recipes(tmp_path)["roof"])
     easy, hard = (Learner(source, Trainable, plan, 0, 0, "cpu") for source in sources)
@@ -163,6 +163,26 @@ def test_a_hard_tile_earns_more_rounds_and_lobes_than_an_easy_one(tmp_path):
     train(hard)
     assert (easy.rounds_done, len(easy.density.anchors)) == (2, 8)
     assert (hard.rounds_done, len(hard.density.anchors)) == (4, 16)
+
+
+def test_a_plan_that_names_no_numbers_of_lobes_keeps_its_own():
+    plan = dataclasses.replace(SMALL, steps=5, rounds=(1, 1, 1), lobes=8, worthwhile_gain=-np.inf)
+    learner = Learner(flat(GOLD), Trainable, plan, 0, 0, "cpu")
+    train(learner)
+    assert (learner.rounds_done, len(learner.density.anchors)) == (3, 8)
+
+
+def test_a_run_of_groups_shares_its_light_and_dyes_and_covers_the_tile():
+    source = flat({"type": "diffuse", "reflectance": dye("wool", [0.5, 0.2, 0.1])})
+    plan = dataclasses.replace(SMALL, run=16)
+    drawn = Learner(source, Trainable, plan, 4, 0, "cpu", sheer=True).stream
+    drawn.advance(0)
+    groups = drawn.draw(320, torch.Generator().manual_seed(0))
+    for part in (groups.wi, groups.back, groups.features):
+        runs = part.reshape(20, 16, -1)
+        assert (runs == runs[:, :1]).all() and (runs[0] != runs[1:]).any()
+    quarters = (groups.uv >= 0.5).long() @ torch.tensor([1, 2])
+    assert torch.nn.functional.one_hot(quarters).view(20, 16, 4).sum(1).min() >= 2
 
 
 def test_a_standard_step_has_few_operations():
@@ -239,7 +259,7 @@ def test_a_sheer_tile_trains_no_longer_than_three_rounds_of_an_opaque_one(qualit
 
 def test_long_walks_cost_the_level_for_afar_its_last_round():
     def rounds(texture):
-        return [BakeSettings(texture=texture).plan(False, cost=cost).rounds for cost in (1, 3)]
+        return [len(BakeSettings(texture=texture).plan(False, cost=cost).rounds) for cost in (1, 3)]
 
     assert (rounds(64), rounds(0)) == ([4, 3], [4, 4])
 

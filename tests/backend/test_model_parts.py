@@ -14,6 +14,7 @@ from puresample.models.drjit_parts import DirectionTable, HalfRows
 from puresample.models.encoding import harmonics
 from puresample.models.flow.train import draw_paths, flow_forward, flow_log_density
 from puresample.models.mixture.gaussians import Gaussian, Mixture, _half_to_the
+from puresample.models.mixture.likelihood import Gaussians, monomials
 from puresample.models.mixture.lobes import NARROWEST, WIDEST, gaussian
 from puresample.models.mixture.train import Trainable
 from puresample.models.plan import Plan, Shape
@@ -126,6 +127,27 @@ def test_the_mixtures_written_gradient_is_autograds(sides):
     assert written.item() == pytest.approx(plain.item(), rel=1e-5)
     gradients = (torch.autograd.grad(loss, list(model.parameters())) for loss in (written, plain))
     torch.testing.assert_close(*gradients, atol=1e-5, rtol=1e-3)
+
+
+@pytest.mark.parametrize("sides", [1, 2])
+@torch.no_grad()
+def test_the_whole_tile_s_density_is_the_texels_by_their_brightness(sides):
+    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=4), Task(3, True, 1, sides))
+    model.network.head.weight.data *= 5
+    wi = torch.nn.functional.normalize(torch.rand(2, 3)).repeat_interleave(3, 0)
+    origin = torch.stack(to_plane(wi.T, torch), 1)
+    mixture = model._lobes(wi, origin, torch.randn(6, 3), torch.randn(6, 3, 2))
+    terms, weights = monomials(torch.randn(6 * sides, 2, 5)), torch.rand(6 * sides, 3, 5)
+    touched = torch.ones(6, 3) if sides == 1 else 1 - mixture.untouched.sigmoid()
+    energies = mixture.logits.exp() * touched.repeat_interleave(sides, 0)[..., None]
+    lobes, expected = Gaussians(*mixture[1:3], model.anchors != 0), 0
+    for run, side, texel in np.ndindex(2, sides, 3):
+        rows = (3 * run + torch.arange(3)) * sides + side
+        densities = lobes.densities(terms[rows[texel]].expand_as(terms))
+        mean = (energies @ densities)[rows].sum(0) / energies[rows].sum((0, 2))[:, None]
+        expected += (weights[rows[texel]] * mean.log()).sum()
+    found = model._whole_tile_likelihood(mixture, terms, weights, 3)
+    assert found.item() == pytest.approx(expected.item(), rel=1e-4)
 
 
 @pytest.mark.parametrize("sides", [1, 2])

@@ -35,18 +35,18 @@ class Plan:
     albedo_steps: int = 1200
     albedo_rate: float = 3e-3
     """A higher one finds finer detail, but needs thousands of steps to settle."""
+    run: int = 1
+    """Groups in a row that share their light and dyes, so that their mean is the whole tile's."""
     latent_channels: int = 16
     smoothness: float = 0.1
     """The weight of the latent texture's total variation."""
     lobes: int = 0
-    rounds: int = 1
-    """At most, and up to 4. From the third on they have to be earned."""
-    last_round: int = 8
-    """The fourth one's length, over the first's. One long round gains more than two short ones."""
+    rounds: tuple[int, ...] = (1,)
+    """Their lengths, over the first one's. From the third on they have to be earned."""
     worthwhile_gain: float = 0.0
     """The fall of the loss on held-out walks that earns the last round. Shorter ones need less."""
     kept_lobes: int = 0
-    """After the first round. The best of many lobes do better than as few from the start."""
+    """After the first round; 0 for all. The best of many do better than few from the start."""
     most_lobes: int = 0
     """Rounds that gain much add lobes, up to this number."""
     folds: bool = True
@@ -56,23 +56,20 @@ class Plan:
 
     @property
     def round_steps(self) -> list[int]:
-        return [self.steps * times for times in (1, 2, 4, self.last_round)[: self.rounds]]
+        return [self.steps * times for times in self.rounds]
 
     def for_a_gpu(self) -> "Plan":
         """There a step's time is that of launching its operations, whatever their size."""
         return replace(self, steps=math.ceil(self.steps / 2), groups=4 * self.groups)
 
-    def without_last_round(self) -> "Plan":
-        return replace(self, rounds=min(self.rounds, 3))
+    def with_rounds_up_to(self, longest: int) -> "Plan":
+        return replace(self, rounds=tuple(sorted({min(times, longest) for times in self.rounds})))
 
     def for_both_sides(self) -> "Plan":
-        """Light from two sides, leaving by two, is four times as much to learn.
-
-        The last round, which nearly every such tile would earn, would make it three times as slow.
-        """
+        """Light from two sides, leaving by two, is four times as much to learn."""
         width, depth, residual = self.albedo_shape
         return replace(
-            self.without_last_round(),
+            self,
             lobes=math.ceil(self.lobes * 2 / 3),
             albedo_shape=Shape(width * 4 // 3, depth + 1, residual),
             albedo_steps=self.albedo_steps * 3,

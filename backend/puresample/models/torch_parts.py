@@ -46,6 +46,8 @@ class Batch:
     """[group, 2, walk]: exit directions, on the plane."""
     weights: Tensor
     """[group, 3, walk], over `scale`. They are negative for light that is scattered through."""
+    run: int = 1
+    """Above 1, the mean over so many texels in a row is to be learned too."""
 
 
 @dataclass

@@ -28,6 +28,8 @@ from .tracing import Groups, Tracer
 _ALBEDO_BATCH = 1024
 _ALBEDO_PULL = 2.0
 """The density is blind to brightness, so the albedo's loss shapes the texture too."""
+_WHOLE_TILE_FROM = 0.3
+"""Of the steps. The texels first learn to differ."""
 _SYMMETRY_SHARE = 0.2
 """Of the walks that the first round sees. What so many cannot tell apart, it could not learn."""
 _GROWING_GAIN, _EARLY_GAIN = 1.5, 4
@@ -138,11 +140,12 @@ class Learner(nn.Module):
         if gain < plan.worthwhile_gain * plan.round_steps[index] / plan.round_steps[-1]:
             return False
         self._losses.append(loss)
-        bounds = 0, plan.kept_lobes
+        kept = plan.kept_lobes or plan.lobes
+        bounds, most = (0, kept), max(plan.most_lobes, kept)
         if index > 1:
             # The second round gains much on any tile.
             grows = gain > (_GROWING_GAIN if index > 2 else _EARLY_GAIN) * plan.worthwhile_gain
-            bounds = plan.most_lobes if grows else plan.kept_lobes, plan.most_lobes
+            bounds = most if grows else kept, most
         self.density.refit_size(self._batch(held_out)[0], *bounds)
         return True
 
@@ -158,6 +161,8 @@ class Learner(nn.Module):
         if fresh is not None and self.albedo and self._by_direction_alone:
             self.albedo.add_to_tally(fresh.wi, fresh.back, fresh.albedos)
         batch, variation = self._batch(self.stream.draw(self.plan.groups, self.random))
+        if earlier_steps + step >= _WHOLE_TILE_FROM * self.plan.steps:
+            batch.run = self.plan.run
         loss = self.density.loss(batch, self.random)
         if self.texture.channels:
             loss = loss + self.plan.smoothness * variation

@@ -40,7 +40,7 @@ def train(
         resumed = saved if index == first_stage else None
         if not resumed and stage.begin and not stage.begin():
             continue
-        optimisers = _optimisers(learner, stage, first=index < learner.plan.rounds)
+        optimisers = _optimisers(learner, stage, first=index < len(learner.plan.rounds))
         for optimiser, state in zip(
             optimisers, resumed["optimisers"] if resumed else (), strict=False
         ):

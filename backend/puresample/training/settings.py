@@ -1,6 +1,6 @@
 """What the user chooses for a bake."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 
 from ..errors import PureSampleError
@@ -12,8 +12,6 @@ from ..runtime.devices import DEVICES
 QUALITIES = ("draft", "standard", "high", "paper")
 _FAR_EFFORT = 0.7
 """Of a smooth level that only shows from afar."""
-_SHORT_LAST_ROUND = 8
-"""Of that level too, and with dyes, which make every step dearer."""
 _LONG_WALKS = 2
 """A `walk_cost` above which that level gains too little from the last round for its time."""
 
@@ -64,13 +62,20 @@ class BakeSettings:
             plan = (model.TEXTURED_PLANS if textured else model.PLANS)[self.quality]
             if self.texture and not textured:
                 plan = plan.scaled(_FAR_EFFORT)
-            if self.texture or dyed:
-                plan = replace(plan, last_round=_SHORT_LAST_ROUND)
             if self.texture and self.quality == "standard":
                 # Long walks blur the lobes, which then take fewer steps to learn.
                 plan = plan.scaled(max(cost**-0.5, 0.5))
-                if cost > _LONG_WALKS:
-                    plan = plan.without_last_round()
+            plan = plan.with_rounds_up_to(self._longest_round(cost, dyed) or max(plan.rounds))
             if device != "cpu":
                 plan = plan.for_a_gpu()
         return (plan.for_both_sides() if self.transmission else plan).scaled(self.effort)
+
+    def _longest_round(self, cost: float, dyed: bool) -> int | None:
+        """Over the first one, where the plan's own last round is not worth its time."""
+        # Nearly every sheer tile would earn it, and be three times as slow.
+        if self.transmission or (
+            self.texture and self.quality == "standard" and cost > _LONG_WALKS
+        ):
+            return 4
+        # Dyes make every step dearer, and under a texture the level shows only from afar.
+        return 8 if dyed or self.texture else None

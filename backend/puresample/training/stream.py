@@ -28,14 +28,15 @@ class WalkStream:
         reuse, steps = plan.reuse * cost, sum(plan.round_steps)
         needed = steps * plan.groups * plan.group_size / reuse
         walks = max(min(_CHUNK_WALKS / cost, needed), 2**13)
-        self._chunk_groups = math.ceil(walks / plan.group_size)
+        self._chunk_runs = math.ceil(walks / plan.group_size / plan.run)
+        chunk_groups = self._chunk_runs * plan.run
 
         # A new chunk is due every `_period` steps, which use each of its walks `reuse` times.
-        self._period = math.ceil(reuse * self._chunk_groups / plan.groups)
+        self._period = math.ceil(reuse * chunk_groups / plan.groups)
         self._chunks = math.ceil(steps / self._period)
 
         # The pool is a ring of slots, in which a new chunk takes the place of the oldest.
-        room = min(_POOL_WALKS // walks, _POOL_GROUPS // self._chunk_groups)
+        room = min(_POOL_WALKS // walks, _POOL_GROUPS // chunk_groups)
         self._slots = min(self._chunks, int(room))
         self._loaded = 0
         self._in_flight = self._launch(0)
@@ -45,7 +46,7 @@ class WalkStream:
         # A group is one row, so that a batch is one gather.
         self._shapes = [part.shape[1:] for part in first]
         width = sum(shape.numel() for shape in self._shapes)
-        self._pool = first.wi.new_empty(self._slots, self._chunk_groups, width)
+        self._pool = first.wi.new_empty(self._slots, chunk_groups, width)
 
     def advance(self, step: int) -> Groups | None:
         """Bring the pool to what it holds at `step`. Returns the chunk that is due then, if any."""
@@ -66,14 +67,15 @@ class WalkStream:
         return fresh if step % self._period == 0 else None
 
     def draw(self, count: int, random: torch.Generator, with_walks: bool = True) -> Groups:
-        """Without them, the groups have their means alone."""
+        """In whole runs. Without the walks, the groups have their means alone."""
         shapes = self._shapes
         if not with_walks:
             shapes = [*shapes[:-2], torch.Size([2, 0]), torch.Size([3, 0])]
         widths = [shape.numel() for shape in shapes]
-        filled = self._pool[: self._loaded].flatten(0, 1)[:, : sum(widths)]
-        rows = torch.randint(len(filled), (count,), generator=random, device=self._device)
-        parts = filled.index_select(0, rows).split(widths, 1)
+        run = self._plan.run
+        filled = self._pool[: self._loaded].view(-1, run, self._pool.shape[-1])[..., : sum(widths)]
+        rows = torch.randint(len(filled), (count // run,), generator=random, device=self._device)
+        parts = filled.index_select(0, rows).flatten(0, 1).split(widths, 1)
         return Groups(
             *(part.view(count, *shape) for part, shape in zip(parts, shapes, strict=True))
         )
@@ -85,7 +87,7 @@ class WalkStream:
 
     def _launch(self, chunk: int) -> Launched:
         seed = derive_seed(self._seed, "detail" if self._tracer.textured else "training", chunk)
-        return self._tracer.launch(self._chunk_groups, self._plan.group_size, seed)
+        return self._tracer.launch(self._chunk_runs, self._plan.run, self._plan.group_size, seed)
 
     def _scale_weights(self, groups: Groups) -> Groups:
         """Dark directions should learn as fast as bright ones.

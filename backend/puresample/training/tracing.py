@@ -79,16 +79,18 @@ class Tracer:
         self.source, self.textured, self._sheer, self._relief = source, textured, sheer, relief
         self._symmetry = symmetry
 
-    def launch(self, groups: int, size: int, seed: int) -> Launched:
-        random = torch.Generator().manual_seed(seed)
-        wi, start = incident_directions(groups, random), torch.rand(groups, 2, generator=random)
-        back = (torch.arange(groups) % 2 * self._sheer).float()[:, None]
-        dyes = random_colourways(self.source, groups, random)
+    def launch(self, runs: int, run: int, size: int, seed: int) -> Launched:
+        """Of so many `runs` of `run` groups of `size` walks."""
+        random, groups = torch.Generator().manual_seed(seed), runs * run
+        wi, start = incident_directions(runs, random), torch.rand(runs, 2, generator=random)
+        back = (torch.arange(runs) % 2 * self._sheer).float()[:, None]
+        dyes = random_colourways(self.source, runs, random)
+        wi, start, back, dyes = (part.repeat_interleave(run, 0) for part in (wi, start, back, dyes))
         table = mi.Float(torch.cat([wi, back, start], -1).numpy().ravel())
 
         def of_group(group: mi.UInt32) -> tuple[mi.Vector3f, mi.Bool, mi.Point2f]:
             row = [dr.gather(mi.Float, table, 6 * group + column) for column in range(6)]
-            return mi.Vector3f(*row[:3]), row[3] > 0, mi.Point2f(*row[4:])
+            return mi.Vector3f(*row[:3]), row[3] > 0, scatter(group % run, mi.Point2f(*row[4:]))
 
         # The texel is the one that a renderer would find from the same point and direction.
         group_wi, from_behind, entry = of_group(dr.arange(mi.UInt32, groups))

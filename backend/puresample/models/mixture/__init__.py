@@ -23,8 +23,8 @@ PLANS = {
         decay=2,
         reuse=3,
         lobes=48,
-        rounds=4,
-        last_round=14,
+        # One long round gains more than two short ones.
+        rounds=(1, 2, 4, 14),
         worthwhile_gain=2.5e-3,
         kept_lobes=32,
         most_lobes=72,
@@ -40,9 +40,8 @@ PLANS = {
         6e-3,
         decay=2,
         lobes=64,
-        rounds=4,
+        rounds=(1, 2, 4, 8),
         worthwhile_gain=2e-4,
-        kept_lobes=64,
         most_lobes=96,
         albedo_shape=Shape(64, 3),
         albedo_steps=6000,
@@ -50,7 +49,7 @@ PLANS = {
     ),
 }
 TEXTURED_PLANS = {
-    "draft": Plan(1200, 1024, 8, Shape(32, 3), 1.5e-2, decay=2, lobes=8, latent_channels=12),
-    "standard": Plan(7000, 1024, 16, Shape(40, 3), 1.5e-2, lobes=10, latent_channels=12),
-    "high": Plan(25_000, 2048, 16, Shape(56, 3), 8e-3, lobes=14),
+    "draft": Plan(1200, 1024, 8, Shape(32, 3), 1.5e-2, 2, run=16, lobes=8, latent_channels=12),
+    "standard": Plan(7000, 1024, 16, Shape(40, 3), 1.5e-2, 2, run=16, lobes=10, latent_channels=12),
+    "high": Plan(25_000, 2048, 16, Shape(56, 3), 8e-3, run=16, lobes=14),
 }

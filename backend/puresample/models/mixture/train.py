@@ -20,6 +20,8 @@ from .lobes import facet_anchor, facet_inputs
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _ALBEDO_PULL, _DYED_ALBEDO_PULL = 4.0, 8.0
 """Beside the lobes' loss. The eye sees a wrong brightness sooner than a wrong direction."""
+_WHOLE_TILE_SHARE = 0.8
+"""Of the lobes' loss. An error that all texels share shows from any distance."""
 _DARKEST = 1e-6
 _SHARPNESS = 5
 """Its place among a lobe's parameters."""
@@ -40,8 +42,8 @@ class _Lobes(NamedTuple):
     """[row, 5, lobe]"""
     centres: Tensor
     """[2, row, lobe]: the anchors, from the mirror direction. There sharp lobes lose no digits."""
-    passing: Tensor
-    """[group, 3 + dye]: of a sheer, textured level, the untouched light's logits and slopes."""
+    untouched: Tensor | None
+    """[group, 3]: of a sheer, textured level, the logit of the light that passes untouched."""
 
 
 class Trainable(TrainableDensity):
@@ -132,26 +134,48 @@ class Trainable(TrainableDensity):
             terms = terms.repeat_interleave(2, 0)
             weights = torch.stack([weights, -weights], 1).flatten(0, 1).relu_()
         likelihood = LogLikelihood.apply(*mixture[:3], self.anchors != 0, terms, weights)
+        if batch.run > 1:
+            whole = self._whole_tile_likelihood(mixture, terms, weights, batch.run)
+            likelihood = likelihood.lerp(whole, _WHOLE_TILE_SHARE)
         loss: Tensor = likelihood * (-1 / batch.weights.numel())
         if not self.has_albedo:
             return loss
         strength = _DYED_ALBEDO_PULL if self._task.dyes else _ALBEDO_PULL
         return loss + strength * self._albedo_loss(mixture, batch)
 
+    def _whole_tile_likelihood(
+        self, mixture: _Lobes, terms: Tensor, weights: Tensor, run: int
+    ) -> Tensor:
+        """Of all the walks of a run, under one mixture of all its texels' lobes."""
+        sides = self._task.sides
+
+        def pooled(rows: Tensor) -> Tensor:
+            by_run = rows.unflatten(0, (-1, run, sides)).permute(0, 2, 3, 1, 4)
+            return by_run.flatten(3).flatten(0, 1)
+
+        centres = pooled(mixture.centres.transpose(0, 1)).transpose(0, 1)
+        lobes = pooled(self._log_energies(mixture)), pooled(mixture.geometry), centres
+        anchored = (self.anchors != 0).repeat(run)
+        likelihood: Tensor = LogLikelihood.apply(*lobes, anchored, pooled(terms), pooled(weights))
+        return likelihood
+
+    def _log_energies(self, mixture: _Lobes) -> Tensor:
+        if mixture.untouched is None:
+            return mixture.logits
+        touched = logsigmoid(-mixture.untouched.detach())
+        return mixture.logits + touched.repeat_interleave(2, 0)[..., None]
+
     def _albedo_loss(self, mixture: _Lobes, batch: Batch) -> Tensor:
         """Poisson's and Bernoulli's. At their least, the means over the tile are right."""
-        sides, dyes = self._task.sides, self._task.dyes
-        log_albedo = mixture.logits.logsumexp(-1).view(-1, sides, 3)
-        untouched_loss: Tensor | float = 0.0
-        if sides > 1:
-            logit, slopes = mixture.passing.split([3, dyes], -1)
-            logit = logit + (batch.features[..., :dyes] * slopes[:, None]).sum(-1)
-            untouched_loss = binary_cross_entropy_with_logits(logit, batch.albedos[:, 2])
-            log_albedo = log_albedo + logsigmoid(-logit.detach())[:, None]
+        sides = self._task.sides
+        log_albedo = self._log_energies(mixture).logsumexp(-1).view(-1, sides, 3)
         errors = log_albedo.clamp(max=3).exp() - batch.albedos[:, :sides] * log_albedo
         # Past the clamp the exponential goes on as its tangent.
         errors = errors + math.exp(3) * (log_albedo - 3).relu()
-        return (errors.sum(1) / batch.scale).mean() + untouched_loss
+        loss = (errors.sum(1) / batch.scale).mean()
+        if mixture.untouched is None:
+            return loss
+        return loss + binary_cross_entropy_with_logits(mixture.untouched, batch.albedos[:, 2])
 
     @torch.no_grad()
     def density(self, wi: Tensor, context: Tensor, points: Tensor) -> Tensor:
@@ -177,6 +201,10 @@ class Trainable(TrainableDensity):
             inputs, centres = encode(wi), torch.addcmul(origin, anchors, origin)
         raw = self.network(torch.cat([inputs, context], -1) if context.numel() else inputs)
         raw, bends, passing = _split(raw, self._outputs)
+        untouched = None
+        if passing.numel():
+            logit, slopes = passing.split([3, self._slopes], -1)
+            untouched = logit + (features[..., : self._slopes] * slopes[:, None]).sum(-1)
         if bends.numel():
             # A slope for every lobe and feature would be dear. The others bend the logarithms.
             logs, others = features[..., : self._slopes], features[..., self._slopes :]
@@ -187,7 +215,7 @@ class Trainable(TrainableDensity):
         logits, geometry, slopes = _split(raw, [3, 5, self._slopes])
         if self._slopes:
             logits = torch.baddbmm(logits, features, slopes)
-        return _Lobes(logits, geometry, centres, passing)
+        return _Lobes(logits, geometry, centres, untouched)
 
 
 def _split(values: Tensor, widths: list[int]) -> list[Tensor]:

@@ -10,7 +10,7 @@ _TILT = 0.05
 
 
 def add_fade(graph: Graph, view_cosine: Value) -> Value:
-    """From 1 up for all detail, and from 0 down for the smooth level, as in the BSDF."""
+    """1 for all detail, and 0 for the smooth level, as in the BSDF."""
     height, pixel = across_tiles(graph, _TILT), _pixel_width(graph)
     with graph.row("Share of the detail"):
         # No node gives a derivative, but a Bump node tilts the normal by its height's slope.
@@ -22,7 +22,9 @@ def add_fade(graph: Graph, view_cosine: Value) -> Value:
         # At the rim of a fisheye, Cycles' Bump node gives no number. Minimum makes that 1.
         sine = graph.math("MINIMUM", sine, 1)
         size = graph.math("DIVIDE", _TILT / SMOOTH_PIXELS, graph.math("MAXIMUM", sine, 1e-9))
-        return graph.math("LOGARITHM", size, DETAIL_PIXELS / SMOOTH_PIXELS)
+        share = graph.math("LOGARITHM", size, DETAIL_PIXELS / SMOOTH_PIXELS)
+        share.node.use_clamp = True
+        return share
 
 
 def _pixel_width(graph: Graph) -> Value:

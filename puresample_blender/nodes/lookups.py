@@ -61,10 +61,9 @@ def read(graph: Graph, image: bpy.types.Image, position: Value, **properties: st
 
 
 class Stack:
-    """Images of one size in one image for each field, with their two sides abreast.
+    """Images of one size, one above the other and their two sides abreast.
 
-    EEVEE allows a material only a few images. Those that are interpolated stand one above the
-    other. The rest alternate from column to column, so that a CPU fetches them together.
+    EEVEE allows a material only a few images. Each stays in one piece, as Simplify may shrink it.
     """
 
     def __init__(
@@ -77,31 +76,25 @@ class Stack:
         interpolation: str = "Linear",
     ) -> None:
         self._graph, self._layers, self._interpolation = graph, layers, interpolation
-        blank, alternates = np.zeros_like(layers[0].colour), interpolation == "Closest"
-        (sides, size, *_), count = blank.shape, len(layers)
+        blank = np.zeros_like(layers[0].colour)
         self._images = {}
         for field in dict.fromkeys(field for layer in layers for field in layer.by_field()):
-            parts = [np.hstack([*layer.by_field().get(field, blank)]) for layer in layers]
-            joined = np.stack(parts, 2).reshape(size, -1, 4) if alternates else np.vstack(parts)
-            self._images[field] = pack(f"{name} {field}", joined)
+            rows = [np.hstack([*layer.by_field().get(field, blank)]) for layer in layers]
+            self._images[field] = pack(f"{name} {field}", np.vstack(rows))
         u, v = position
-        self._corners: list[tuple[float, float]]
-        if alternates:
-            u = graph.math("SNAP", u, 1 / size)
-            self._corners = [((index + 0.5) / (count * size * sides), 0) for index in range(count)]
-        else:
-            if sides > 1:
+        if len(blank) > 1:
+            if interpolation != "Closest":
                 # Interpolation must not reach into the other side's image.
-                u = graph.math("MINIMUM", graph.math("MAXIMUM", u, 0.5 / size), 1 - 0.5 / size)
-            self._corners = [(0, index / count) for index in range(count)]
-        self._extent = 1 / sides, 1 if alternates else 1 / count, 0
-        self._position = graph.join(graph.math("ADD", u, side) if sides > 1 else u, v)
+                margin = 0.5 / blank.shape[1]
+                u = graph.math("MINIMUM", graph.math("MAXIMUM", u, margin), 1 - margin)
+            u = graph.math("ADD", u, side)
+        self._position, self._width = graph.join(u, v), 1 / len(blank)
 
     def pixels(self, index: int) -> dict[str, Pixel]:
         """By the fields of `Images` that the layer has."""
-        graph, corner = self._graph, (*self._corners[index], 0)
-        opposite = tuple(np.add(corner, self._extent))
-        position = graph.between(self._position, corner, opposite, label="In the stack")
+        graph, count = self._graph, len(self._layers)
+        corners = (0, index / count, 0), (self._width, (index + 1) / count, 0)
+        position = graph.between(self._position, *corners, label="In the stack")
         return {
             field: read(graph, self._images[field], position, interpolation=self._interpolation)
             for field in self._layers[index].by_field()

@@ -143,6 +143,14 @@ def test_a_linked_dye_and_tint_do_what_constant_ones_do(gauze):
     np.testing.assert_allclose(swatch.under_a_sun(light), constant, atol=1e-4)
 
 
+def test_a_limit_on_the_textures_size_only_blurs(gauze):
+    swatch, light = gauze.open(), towards(35, 3)
+    swatch.look(towards(30, 0.4), 1)
+    whole = swatch.under_a_sun(light)
+    swatch.scene.render.use_simplify, swatch.scene.cycles.texture_limit_render = True, "512"
+    assert 0 < relative_l1(swatch.under_a_sun(light), whole) < 0.3
+
+
 def test_a_material_of_one_hue_shows_no_other(weave):
     swatch, wine = weave.open(), dict.fromkeys(("warp", "weft"), (0.7, 0.08, 0.2))
     swatch.dye(wine)

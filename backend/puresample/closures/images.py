@@ -12,7 +12,7 @@ from .parallax import Parallax
 
 _LARGEST = 6e4
 """Fits half precision."""
-_UNSEEN = 3e-3
+_UNSEEN = 1e-3
 """A change of albedo."""
 _IDLE_SHARE = 0.005
 

@@ -72,12 +72,9 @@ def placement_matrix(scale: np.ndarray, angle: float, offset: np.ndarray) -> np.
 def tile_position(graph: Graph) -> Pair:
     """The nodes' twin of `placement_matrix`."""
     with graph.row("Position on the tile"):
-        uv, point = graph.source("ShaderNodeTexCoord", "UV", "Object")
-        uv = graph.mix("VECTOR", _has_uv(graph), _on_the_box(graph, point), uv)
-        scale, angle, offset, vector = graph.source(
-            "NodeGroupInput", "Scale", "Rotation", "Offset", "Vector"
-        )
-        moved = graph.vector("SUBTRACT", _unless_zero(graph, vector, uv), offset)
+        (point,) = graph.source("ShaderNodeTexCoord", "Object")
+        scale, angle, offset = graph.source("NodeGroupInput", "Scale", "Rotation", "Offset")
+        moved = graph.vector("SUBTRACT", _coordinates(graph, _on_the_box(graph, point)), offset)
         return graph.split(graph.product(_turned(graph, moved, angle, clockwise=True), scale))[:2]
 
 
@@ -93,8 +90,7 @@ def across_tiles(graph: Graph, unit: float) -> Value:
         rise = graph.vector("DOT_PRODUCT", diagonal, (1, 1, 0))
         steps = graph.vector("ADD", diagonal, graph.join(0, 0, rise))
         steps = _switch(graph, _is_set(graph, vector), steps, diagonal)
-        uv, point = graph.source("ShaderNodeTexCoord", "UV", "Object")
-        place = _unless_zero(graph, vector, graph.mix("VECTOR", _has_uv(graph), point, uv))
+        place = _coordinates(graph, *graph.source("ShaderNodeTexCoord", "Object"))
         # A number's socket takes the mean of a vector.
         return graph.product(place, graph.vector("SCALE", steps, 3 * unit))
 
@@ -132,6 +128,13 @@ def tile_frame(graph: Graph, textured: bool) -> Frame:
             for axis, sign, name in zip((x, y), signs, "XY", strict=True)
         )
         return Frame(x, y, normal, graph.math("MULTIPLY", side, graph.math("MULTIPLY", *signs)))
+
+
+def _coordinates(graph: Graph, fallback: Value) -> Value:
+    """The Vector socket, or else the mesh's UVs, or else `fallback`."""
+    (vector,) = graph.source("NodeGroupInput", "Vector")
+    (uv,) = graph.source("ShaderNodeTexCoord", "UV")
+    return _unless_zero(graph, vector, graph.mix("VECTOR", _has_uv(graph), fallback, uv))
 
 
 def _has_uv(graph: Graph) -> Value:

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from threading import Event
 
 import numpy as np
@@ -65,6 +65,9 @@ class Schedule:
     """The weight of each in the loss."""
     costs: Mapping[Measure, float]
     """Likewise, for what takes Cycles time. These count only once the lobes have found places."""
+
+    def with_cost(self, measure: Measure, weight: float) -> "Schedule":
+        return replace(self, costs={**self.costs, measure: weight})
 
 
 def descend(

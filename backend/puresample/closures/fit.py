@@ -19,7 +19,7 @@ from ..optimisation.cpu import tuned_for_small_batches
 from .anchors import find_anchors
 from .balance import Inputs, balancing_gains
 from .comparison import Comparison
-from .descent import MEAN_TEXELS, Examples, Measure, Schedule, WholeTile, descend, error
+from .descent import MEAN_TEXELS, Examples, Schedule, WholeTile, descend, error
 from .formulas import DISTRIBUTIONS
 from .layout import Layout
 from .maps import FAITHFUL_ERROR
@@ -155,9 +155,8 @@ class _Fitter:
             return SmoothModel(layout, anchors, alpha, self._terms)
 
         affordable = _AFFORDABLE_LOBES[self._material.textured + self._material.sheer]
-        surplus: Measure = partial(Comparison.surplus, affordable=affordable)
-        costs = {**_SMOOTH.costs, surplus: _SURPLUS_COST}
-        fit, _ = self._fit_level("smooth", replace(_SMOOTH, costs=costs), start)
+        surplus = partial(Comparison.surplus, affordable=affordable)
+        fit, _ = self._fit_level("smooth", _SMOOTH.with_cost(surplus, _SURPLUS_COST), start)
         for side in self._sides:
             self._store("smooth", side, {"albedo": self._albedos[side].astype(np.float16)})
         return fit
@@ -170,9 +169,9 @@ class _Fitter:
             return DetailModel(layout, anchors, self._latents[0], self._terms)
 
         affordable = _AFFORDABLE_TEXEL_LOBES[self._material.sheer]
-        surplus: Measure = partial(Comparison.texel_surplus, affordable=affordable)
-        costs = {**_DETAIL.costs, surplus: _TEXEL_SURPLUS_COST}
-        fit, models = self._fit_level("detail", replace(_DETAIL, costs=costs), start)
+        surplus = partial(Comparison.texel_surplus, affordable=affordable)
+        schedule = _DETAIL.with_cost(surplus, _TEXEL_SURPLUS_COST)
+        fit, models = self._fit_level("detail", schedule, start)
         places = round(512 * np.clip(self._effort, 0.25, 2))
         for side, model in enumerate(models):
             inputs = partial(self._texel_inputs, side)

@@ -37,7 +37,7 @@ from .views import VIEW_SIZE, by_view, interpolate, pixel_centres, view_features
 FAITHFUL_ERROR = 0.15
 """The total variation distance up to which a fit is said to keep the look."""
 _MAX_LOBES, _MAX_TEXEL_LOBES = 16, 6
-_FEWEST_TEXELS = 96
+_FEWEST_TEXELS = 128
 """Along a side. Nodes choose a texel at random from the nearest four, which must be alike."""
 _MOST_PIXELS = 2**24
 """In all the images on the tile. Blender holds 16 bytes for each."""

@@ -13,6 +13,7 @@ from puresample.models import drjit_network
 from puresample.models.drjit_parts import DirectionTable, HalfRows
 from puresample.models.encoding import harmonics
 from puresample.models.flow.train import draw_paths, flow_forward, flow_log_density
+from puresample.models.mixture import products
 from puresample.models.mixture.gaussians import Gaussian, Mixture, _half_to_the
 from puresample.models.mixture.likelihood import Gaussians, monomials
 from puresample.models.mixture.lobes import NARROWEST, WIDEST, gaussian
@@ -183,6 +184,15 @@ def test_the_quick_power_of_two_is_accurate_and_has_a_gradient():
     np.testing.assert_allclose(values.numpy(), expected, rtol=1e-4)
     np.testing.assert_allclose(dr.grad(powers).numpy(), -np.log(2) * expected, rtol=0.01)
     assert (_half_to_the(mi.Float(200, np.inf, np.nan)).numpy() < 1e-20).all()
+
+
+@pytest.mark.parametrize("columns", [1, 32, 67, 200])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_small_products_are_torch_s(columns, transposed, monkeypatch):
+    monkeypatch.setattr(products, "_HAS_SMALL_KERNELS", True)
+    left = torch.randn(5, 7, 18).mT
+    right = torch.randn(5, columns, 7).mT if transposed else torch.randn(5, 7, columns)
+    torch.testing.assert_close(products.products(left, right), torch.bmm(left, right))
 
 
 def test_the_harmonics_are_the_same_as_a_matrix_product():

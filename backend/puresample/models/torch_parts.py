@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 import torch
@@ -77,6 +77,10 @@ class TrainableDensity(nn.Module, ABC):
     def __init__(self, plan: Plan) -> None:
         super().__init__()
         self.plan = plan
+
+    @property
+    def lobes(self) -> int:
+        return 0
 
     def start_from(self, albedos: Tensor) -> None:
         """Take the means of the first walks, [event, 3], as a first guess."""
@@ -160,14 +164,18 @@ class Mlp(nn.Module):
 
 def encode(direction: Tensor) -> Tensor:
     """[n, 3] to [n, HARMONICS]."""
-    return _monomials(direction) @ _harmonic_factors(direction.device)
+    return _monomials(direction).T @ _harmonic_factors(direction.device)
 
 
 def _monomials(direction: Tensor) -> Tensor:
-    """All products of up to four coordinates, most of them several times."""
-    linear = nn.functional.pad(direction, (0, 1), value=1)
-    quadratic = (linear[:, :, None] * linear[:, None]).flatten(1)
-    return (quadratic[:, :, None] * quadratic[:, None]).flatten(1)
+    """[35, n]: all products of up to four coordinates."""
+    linear = nn.functional.pad(direction.T, (0, 0, 0, 1), value=1)
+    return linear.index_select(0, _factor_rows(direction.device)).unflatten(0, (4, -1)).prod(0)
+
+
+@cache
+def _factor_rows(device: torch.device) -> Tensor:
+    return torch.tensor([*combinations_with_replacement(range(4), 4)], device=device).T.flatten()
 
 
 @cache
@@ -175,7 +183,7 @@ def _harmonic_factors(device: torch.device) -> Tensor:
     """As a matrix product, the harmonics are a few operations in place of fifty."""
     points = np.random.default_rng(0).uniform(-1, 1, (128, 3))
     terms, values = (
-        _monomials(torch.from_numpy(points)).numpy(),
+        _monomials(torch.from_numpy(points)).numpy().T,
         np.stack(harmonics(list(points.T)), -1),
     )
     return torch.from_numpy(np.linalg.lstsq(terms, values, 1e-9)[0].round(9)).float().to(device)

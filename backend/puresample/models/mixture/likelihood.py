@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from ...material.pinned import NARROWEST, WIDEST
+from .products import products
 
 _LOG2_E = 1 / math.log(2)
 
@@ -52,7 +53,7 @@ class Gaussians:
         parts = torch.cat([self._diagonal, self._across[None], slope, constant]).transpose(0, 1)
         exponents = torch.mul(parts, _factors(parts.device), out=parts.new_empty(parts.shape))
         # On the CPU exp2 is 4 times faster than exp. The lower bound avoids denormals, and zero.
-        return torch.bmm(exponents.mT, monomials).clamp_(-65, 30).exp2_()
+        return products(exponents.mT, monomials).clamp_(-65, 30).exp2_()
 
     def gradients(self, moments: Tensor) -> tuple[Tensor, Tensor]:
         """By the geometry and by the centres, of log densities with these weighted `monomials`."""
@@ -98,9 +99,9 @@ class LogLikelihood(torch.autograd.Function):
     ) -> Tensor:
         gaussians, shares = Gaussians(geometry, centres, anchored), logits.softmax(-1)
         lobes = gaussians.densities(monomials)
-        density = torch.bmm(shares, lobes)
+        density = products(shares, lobes)
         pulls = (weights / density)[:, :, None] * monomials[:, None]
-        moments = torch.bmm(pulls.flatten(1, 2), lobes.mT).unflatten(1, (3, -1))
+        moments = products(pulls.flatten(1, 2), lobes.mT).unflatten(1, (3, -1))
         ctx.state = gaussians, shares, moments
         return density.log_().mul_(weights).sum()
 

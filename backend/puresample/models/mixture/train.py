@@ -68,6 +68,10 @@ class Trainable(TrainableDensity):
         if task.textured and task.dyes:
             self._narrow_dye_outputs()
 
+    @property
+    def lobes(self) -> int:
+        return len(self.anchors)
+
     def _narrow_dye_outputs(self) -> None:
         """They read a third of the last layer, so that dyes add little to a render's time."""
         seen = torch.ones_like(self.network.head.weight)

@@ -6,6 +6,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from typing import Any, Protocol
 
 import drjit as dr
@@ -73,17 +75,16 @@ class Rows:
 
     def __init__(self, values: np.ndarray) -> None:
         self.width = values.shape[-1]
-        self._packet = math.gcd(self.width, 64)
+        self._packet = math.gcd(self.width, 8)
+        self.packets = self.width // self._packet
         self._buffer = mi.Float(aligned(values.astype(np.float32)))
 
     def __getitem__(self, row: mi.UInt32) -> list[mi.Float]:
-        packets = self.width // self._packet
-        first, shape = row * packets, (self._packet, dr.width(row))
-        return [
-            value
-            for packet in range(packets)
-            for value in dr.gather(mi.ArrayXf, self._buffer, first + packet, shape=shape)
-        ]
+        return [value for packet in range(self.packets) for value in self.packet(row, packet)]
+
+    def packet(self, row: mi.UInt32, packet: mi.UInt32 | int) -> list[mi.Float]:
+        index, shape = row * self.packets + packet, (self._packet, dr.width(row))
+        return list(dr.gather(mi.ArrayXf, self._buffer, index, shape=shape))
 
 
 def blend(rows: Sequence[Vector], shares: Vector) -> list[mi.Float]:
@@ -110,13 +111,24 @@ class HalfRows:
         # Denormal numbers are slow.
         halves[np.abs(halves) < limits.smallest_normal] = 0
         self._words = Rows(halves.view(np.float32))
+        self._zero = dr.opaque(mi.UInt32, 0)
 
     def blend(self, rows: Sequence[mi.UInt32], shares: Vector) -> list[mi.Float]:
         scale = self._EXPONENT_BIAS / self._GAIN
-        return blend([self._unpack(row) for row in rows], [share * scale for share in shares])
+        shares, waiting = [share * scale for share in shares], mi.UInt32(0)
+        values: list[mi.Float] = []
+        for packet in range(self._words.packets):
+            # Each packet seems to depend on the one before. Left free, LLVM gathers all of them
+            # first, and they overflow the processor's nearest cache.
+            place = packet + (waiting & self._zero)
+            blended = blend([self._unpack(row, place) for row in rows], shares)
+            bits = (dr.reinterpret_array(mi.UInt32, dr.detach(value)) for value in blended)
+            waiting = reduce(or_, bits)
+            values += blended
+        return values
 
-    def _unpack(self, row: mi.UInt32) -> list[mi.Float]:
-        words = [dr.reinterpret_array(mi.Int32, word) for word in self._words[row]]
+    def _unpack(self, row: mi.UInt32, packet: mi.UInt32) -> list[mi.Float]:
+        words = [dr.reinterpret_array(mi.Int32, word) for word in self._words.packet(row, packet)]
         return [
             dr.reinterpret_array(mi.Float, (half >> 3) & self._SIGN_AND_VALUE)
             for word in words
@@ -139,7 +151,7 @@ class DirectionTable:
         rows = np.concatenate(list(sheets((x * stretch, y * stretch, z))))
         # A row is fetched in packets, whose size is the largest power of two that divides it.
         width = rows.shape[1]
-        self._rows = HalfRows(np.pad(rows, ((0, 0), (0, -width % (32 if width > 32 else 4)))))
+        self._rows = HalfRows(np.pad(rows, ((0, 0), (0, -width % (16 if width > 16 else 4)))))
 
     def __call__(self, wi: mi.Vector3f, sheet: mi.UInt32 | int = 0) -> list[mi.Float]:
         """The row, which may end in padding."""

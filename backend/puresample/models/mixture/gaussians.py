@@ -15,6 +15,8 @@ from .lobes import determinant, gaussian
 
 _UNIT = math.sqrt(0.5 / math.log(2))
 """Whitened offsets are scaled by this, so that a density is a power of 2."""
+_ROUNDER = 1.5 * 2**23 + 127
+"""A float32 of this size has no fraction. 127 is the bias of its exponent."""
 
 
 class Gaussian(NamedTuple):
@@ -65,10 +67,11 @@ def softmax(logits: list[mi.Color3f]) -> tuple[list[mi.Color3f], mi.Color3f]:
 def _half_to_the(power: mi.Float) -> mi.Float:
     """To 1 part in 10,000, in a third of `dr.exp2`'s instructions. It stops short of denormals."""
     power = dr.select(power < 70, power, 70)
-    whole = dr.round(power)
-    rest = whole - power
+    # The difference rounds to a whole number, whose last bits are the exponent that is needed.
+    rounded = _ROUNDER - dr.detach(power)
+    rest = (_ROUNDER - rounded) - power
     value = dr.fma(dr.fma(dr.fma(rest, 0.05517, 0.24261), rest, 0.69326), rest, 0.99993)
-    return value * dr.reinterpret_array(mi.Float, (127 - mi.Int32(whole)) << 23)
+    return value * dr.reinterpret_array(mi.Float, dr.reinterpret_array(mi.Int32, rounded) << 23)
 
 
 class Mixture:

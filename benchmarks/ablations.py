@@ -20,24 +20,24 @@ from puresample.models.plane import solid_angle_density, to_plane
 from puresample.recipes import source_from_dict
 from puresample.rendering.images import to_display
 from puresample.sampling import scatter_in_cube
-from puresample.training.learner import Learner, density_class
+from puresample.training.learner import density_class
 from puresample.training.settings import BakeSettings
 
 from .accuracy import patch_errors
 from .baselines import GaussianizationFlow, lobes_in_torch, lookup_table
-from .one_level import as_material, learn
+from .one_level import Learned, as_material, learn
 from .runs import VIEWS, Bench
 from .scenes import flip
 
 
-def _learn(source, model: str, texture: int = 0, density=None, **changes) -> Learner:
+def _learn(source, model: str, texture: int = 0, density=None, **changes) -> Learned:
     plan = replace(BakeSettings(model, "draft", texture).plan(texture > 0), **changes)
     return learn(source, density or density_class(model), plan, texture)
 
 
 def _material(source, model: str, texture: int = 0, **changes) -> Material:
-    learner = _learn(source, model, texture, **changes)
-    return as_material(learner, source, BakeSettings(model, "draft", texture))
+    learned = _learn(source, model, texture, **changes)
+    return as_material(learned, source, BakeSettings(model, "draft", texture))
 
 
 def _evaluate(bsdf, wi: np.ndarray, wo: np.ndarray) -> np.ndarray:
@@ -78,7 +78,7 @@ def samplers(bench: Bench) -> list[dict]:
     name, rows = "coated", []
     for label, (model, changes) in cases.items():
         started = time.perf_counter()
-        density = _learn(bench.source(name), model, albedo_steps=1, **changes).density
+        density = _learn(bench.source(name), model, albedo_steps=1, **changes).learner.density
         seconds = round(time.perf_counter() - started)
         error = bench.lobe_error(name, lobes_in_torch(density))
         size = round(2e-3 * sum(parameter.numel() for parameter in density.parameters()))

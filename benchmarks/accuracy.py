@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from puresample.material.correction import stored_tables
 from puresample.material.symmetry import Symmetry
 from puresample.measure.lobes import View, measure_light, sampling, walk_lobe
 from puresample.measure.stored import lobe_error
@@ -66,6 +67,7 @@ def _row(bench: Bench, name: str, baked) -> dict:
         "albedo error": bench.albedo_error(name, sampled, ALL_ROUND),
         "wedges": Symmetry.stored_in(arrays).order,
         "lobes": len(arrays["anchors"]),
+        "tables": ", ".join(chart for chart in stored_tables(arrays) if chart != "incident"),
     } | _cost(baked)
 
 

@@ -2,11 +2,13 @@
 
 import time
 from dataclasses import replace
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from puresample.bsdf import load_bsdf
+from puresample.models.mixture import products
 from puresample.training.learner import Learner, density_class
 from puresample.training.loop import train
 from puresample.training.settings import BakeSettings
@@ -93,7 +95,8 @@ def operations_a_step(source, plan) -> float:
 
     plan = replace(plan, steps=261, rounds=(1,), albedo_steps=1)
     learner = Learner(source, density_class("mixture"), plan, 0, 0, "cpu")
-    with Counting() as mode:
+    # As on a GPU, the small products go through torch, where they are counted.
+    with Counting() as mode, patch.object(products, "_HAS_SMALL_KERNELS", False):
         train(learner, lambda *_: counts.append(mode.count))
     # Progress is heard every tenth step. The optimiser does more in its first hundred.
     return (counts[26] - counts[10]) / 160
@@ -104,10 +107,10 @@ def gpu_plan(bench: Bench) -> list[dict]:
     source, settings, rows = bench.source(MATERIAL), BakeSettings(), []
     for device in ("cpu", "cuda"):
         plan = settings.plan(False, device)
-        learner = learn(source, density_class("mixture"), plan)
-        bsdf = load_bsdf(as_material(learner, source, settings))
+        learned = learn(source, density_class("mixture"), plan)
+        bsdf = load_bsdf(as_material(learned, source, settings))
         error = bench.lobe_error(MATERIAL, sampled_lobes(bsdf, views=ALL_ROUND), ALL_ROUND)
-        steps = sum(plan.round_steps[: learner.rounds_done])
+        steps = sum(plan.round_steps[: learned.learner.rounds_done])
         rows.append({"plan for": device, "steps": steps, "lobe error": error})
     return rows
 

@@ -11,8 +11,8 @@ FOLDER = Path(__file__).parent / "data" / "format-1"
 HOMOGENEOUS = ("mixture", "flow", "meanflow")
 NAMES = (*HOMOGENEOUS, "textured")
 # Of format 2. The weave has relief and dyes; the gauze is sheer too; the slats are only sheer.
-# The folded one is the slats with their mirror.
-SECOND_FORMAT = ("weave", "gauze", "slats", "folded")
+# The folded one is the slats with their mirror. The corrected one is a ridge, with every table.
+SECOND_FORMAT = ("weave", "gauze", "slats", "folded", "corrected")
 
 
 def path(name):
@@ -31,7 +31,7 @@ def without_fit(material):
 
 
 def with_white_albedo(material):
-    """Of format 1."""
+    """Of one without dyes or transmission, whose albedo has a network."""
     name = "detail.albedo" if material.textured else "smooth.albedo"
     head = f"{name}.{len(layers(material.arrays, name)) - 1}"
     white = {

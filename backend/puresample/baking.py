@@ -20,7 +20,7 @@ from .sources.base import Source
 from .sources.cost import walk_cost
 from .training.checkpoint import Checkpoint
 from .training.learner import Learner, density_class
-from .training.loop import DivergedError, train
+from .training.loop import DivergedError, learned_arrays
 from .training.settings import BakeSettings
 
 _MEASURING_WALKS = 2_000_000
@@ -87,11 +87,7 @@ def _learn(
     with tuned_for_small_batches(plan.groups * plan.group_size):
         seed, sheer = settings.seed, settings.transmission
         learner = Learner(source, density, plan, texture, seed, device, sheer)
-        train(learner, clock.tick, checkpoint)
-    arrays = learner.arrays()
-    if not all(np.isfinite(array).all() for array in arrays.values()):
-        raise DivergedError
-    return arrays
+        return learned_arrays(learner, clock.tick, checkpoint)
 
 
 def _checkpoint(

@@ -30,9 +30,9 @@ from puresample.models.mixture.train import Trainable
 from puresample.models.plan import Plan, Shape
 from puresample.recipes import load_source, source_from_dict
 from puresample.sampling import scatter_in_cube
-from puresample.training import checkpoint, stream
+from puresample.training import checkpoint, correction, stream
 from puresample.training.learner import Learner, density_class
-from puresample.training.loop import train
+from puresample.training.loop import learned_arrays, train
 from puresample.training.settings import QUALITIES, BakeSettings
 from stored_materials import surface
 
@@ -41,6 +41,7 @@ SMALL = Plan(60, 64, 16, Shape(16, 2), lobes=6, albedo_steps=20, distilled_steps
 GROWING = dataclasses.replace(
     SMALL, steps=20, rounds=(1, 2, 4, 8), worthwhile_gain=1e-6, kept_lobes=4, most_lobes=10
 )
+CORRECTED = dataclasses.replace(GROWING, crowd=6, corrects=True)
 
 
 @pytest.fixture(autouse=True)
@@ -109,6 +110,8 @@ class StoppedError(Exception):
         ("mixture", 0, 0.3, GROWING),
         ("mixture", 0, 0.8, GROWING),
         ("mixture", 0, 0.94, dataclasses.replace(GROWING, worthwhile_gain=10)),
+        ("mixture", 0, 0.8, CORRECTED),
+        ("mixture", 0, 0.94, CORRECTED),
     ],
 )
 def test_a_resumed_bake_is_the_unbroken_one(model, texture, stop, plan, monkeypatch):
@@ -116,12 +119,13 @@ def test_a_resumed_bake_is_the_unbroken_one(model, texture, stop, plan, monkeypa
     # A small pool, so that it has been overwritten by the time of the interruption.
     monkeypatch.setattr(stream, "_CHUNK_WALKS", 2**13)
     monkeypatch.setattr(stream, "_POOL_WALKS", 2**14)
+    # At no price, so few walks are enough for a table.
+    monkeypatch.setattr(correction, "_TABLE_PRICES", (-1,))
     source, seen = flat(GOLD), []
 
     def run(on_progress, saved):
         learner = Learner(source, density_class(model), plan, texture, 3, "cpu")
-        train(learner, on_progress, saved)
-        return learner.arrays()
+        return learned_arrays(learner, on_progress, saved)
 
     def interrupt(stage, fraction, left):
         if fraction > stop:
@@ -134,6 +138,7 @@ def test_a_resumed_bake_is_the_unbroken_one(model, texture, stop, plan, monkeypa
         lambda stage, fraction, left: seen.append(fraction), checkpoint.Checkpoint("test")
     )
     assert seen[0] > stop
+    assert any(name.startswith("correction.") for name in resumed) == plan.corrects
     for name, array in unbroken.items():
         np.testing.assert_array_equal(resumed[name], array)
 
@@ -163,6 +168,12 @@ def test_a_hard_tile_earns_more_rounds_and_lobes_than_an_easy_one(tmp_path):
     train(hard)
     assert (easy.rounds_done, len(easy.density.anchors)) == (2, 8)
     assert (hard.rounds_done, len(hard.density.anchors)) == (4, 16)
+
+
+def test_past_a_crowd_more_lobes_make_a_step_no_larger():
+    plan = BakeSettings().plan(False)
+    assert plan.groups_with(plan.kept_lobes) == plan.groups_with(plan.crowd) == plan.groups
+    assert plan.groups_with(plan.most_lobes) * plan.most_lobes <= plan.groups * plan.crowd
 
 
 def test_a_plan_that_names_no_numbers_of_lobes_keeps_its_own():

@@ -23,12 +23,12 @@ from puresample.training.texture import LatentTexture
 from stored_materials import HOMOGENEOUS, NAMES, load, surface, with_white_albedo
 
 
-@pytest.fixture(scope="module", params=NAMES)
+@pytest.fixture(scope="module", params=[*NAMES, "corrected"])
 def material(request):
     return load(request.param)
 
 
-@pytest.mark.parametrize("name", ["mixture", "textured", "flow", "weave"])
+@pytest.mark.parametrize("name", ["mixture", "textured", "flow", "weave", "corrected"])
 def test_samples_follow_the_pdf(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # A failure writes its data there.
     bsdf, context = load_bsdf(load(name)), mi.BSDFContext()

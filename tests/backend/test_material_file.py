@@ -206,6 +206,9 @@ def test_a_level_that_lacks_an_array_or_has_it_misshapen_is_refused(name):
         if key.startswith(("smooth.", "detail.", "lobes.", "pictures.")):
             others = {k: a for k, a in material.arrays.items() if k != key}
             misshapen = [others | {key: array[..., :-1]}, others | {key: array[None]}]
+            if array.dtype == np.int8:
+                # A correction's table may have any number of cells, but for none.
+                misshapen[0] = others | {key: array[..., :0]}
             # A level without a symmetry is a whole one.
             for changed in misshapen if key.endswith(".symmetry") else [others, *misshapen]:
                 with pytest.raises(ValueError):

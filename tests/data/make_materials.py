@@ -16,6 +16,7 @@ from puresample.material.upgrade import FORMAT_VERSION
 from puresample.models.plan import Shape
 from puresample.recipes import load_source
 from puresample.runtime.devices import select_variant
+from puresample.training import correction
 from puresample.training.settings import BakeSettings
 from tests.stored_materials import probe
 
@@ -25,27 +26,30 @@ CASES = {
     "gauze": ("dyed gauze", 24, True),
     "slats": ("white slats", 0, True),
     "folded": ("white slats", 0, True),
+    "corrected": ("ridge", 0, False),
 }
 
 
 class SmallSettings(BakeSettings):
-    folds = False
+    folds = corrects = False
 
     def plan(self, textured, *others):
         plan = replace(super().plan(textured, *others), folds=self.folds)
         if textured:
             return replace(plan, shape=Shape(24, 2), latent_channels=8, lobes=5)
-        return replace(plan, shape=Shape(32, 2), lobes=12)
+        return replace(plan, shape=Shape(32, 2), lobes=12, corrects=self.corrects)
 
 
 if __name__ == "__main__":
     select_variant("cpu")
+    # At no price, every chart gets a table.
+    correction._TABLE_PRICES = (0, 0, 0)
     folder = Path(__file__).parent / f"format-{FORMAT_VERSION}"
     folder.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or CASES:
             tile, texture, sheer = CASES[name]
-            SmallSettings.folds = name == "folded"
+            SmallSettings.folds, SmallSettings.corrects = name == "folded", name == "corrected"
             settings = SmallSettings(quality="draft", texture=texture, transmission=sheer)
             material = bake(load_source(write_tile(Path(scratch), tile)), settings)
             write_material(material, folder / f"{name}.puresample")

@@ -12,11 +12,13 @@ import mitsuba as mi
 import numpy as np
 
 from ..material import Level
+from ..material.correction import stored_tables
 from ..material.dyes import albedo_terms, dye_features, white_features
 from ..material.network import evaluate
 from ..material.pinned import MAX_DYE_EXPONENT
 from ..material.symmetry import Symmetry
 from ..models import MODELS
+from ..models.correction import Correction
 from ..models.drjit_network import Network
 from ..models.drjit_parts import Arrival, DirectionTable, Spot, pick, table_inputs
 from ..models.encoding import Vector, harmonics, raise_to_min_cosine
@@ -37,6 +39,7 @@ class Scatterer:
         self._events, self._dyes_vary = 2 * level.sides - 1, colours is None and bool(level.dyes)
         self._texels = Texels(level, parallax) if level.textured else None
         self._symmetry = Symmetry.stored_in(level.arrays)
+        self._correction = Correction(stored_tables(level.arrays))
         if not level.textured:
             self._albedo_table = DirectionTable(lambda wi: self._tabulate_albedos(wi, colours))
         elif not level.compact:
@@ -61,7 +64,7 @@ class Scatterer:
         on_plane = lobe.density(to_plane((wo.x, wo.y, cosine), dr), arrival.active)
         density = solid_angle_density(on_plane, cosine, dr)
         albedo, odds = (_of_side(through, each) for each in (spot.albedos, _odds(spot.albedos)))
-        return albedo * density, dr.detach(dr.dot(odds, density))
+        return albedo * density * self._correction(arrival.wi, wo), dr.detach(dr.dot(odds, density))
 
     def sample(
         self, arrival: Arrival, spot: Spot, u: mi.Float, square: mi.Point2f
@@ -88,8 +91,9 @@ class Scatterer:
         point = lobe.sample(colour, u, _unit_gaussian(square), arrival.active)
         x, y, cosine = from_plane(point, dr)
         density = solid_angle_density(lobe.density(point, arrival.active), cosine, dr)
-        wo = fold.undo(mi.Vector3f(x, y, dr.select(through, -cosine, cosine)))
-        value, pdf = albedo * density, dr.detach(dr.dot(odds, density))
+        wo = mi.Vector3f(x, y, dr.select(through, -cosine, cosine))
+        value = albedo * density * self._correction(in_wedge.wi, wo)
+        wo, pdf = fold.undo(wo), dr.detach(dr.dot(odds, density))
         if self._level.sides > 1:
             wo = dr.select(untouched, -arrival.wi, wo)
             value, pdf = (

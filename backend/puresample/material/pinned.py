@@ -29,6 +29,12 @@ FACET_SLOPE: Final = 0.25
 FACET_MIN_COSINE: Final = 0.05
 FACET_INPUTS: Final = 7
 
+# The correction.
+HALF_WARP: Final = 0.5
+"""The smaller it is, the more of the half vectors' table lies near the normal."""
+MIN_CORRECTION: Final = 0.25
+MAX_CORRECTION: Final = 2.0
+
 # The flows.
 EULER_STEPS: Final = 50
 FLOW_INPUTS: Final = 9

@@ -6,6 +6,7 @@ import numpy as np
 
 from . import pinned
 from .contents import Level, Material
+from .correction import CHARTS, MAX_CELLS, PREFIX
 from .dyes import albedo_terms, dye_parameter, feature_count
 from .header import MAX_TEXTURE
 from .network import layers
@@ -61,6 +62,9 @@ def _check_level(level: Level, size: int) -> None:
         context += pinned.RELIEF_INPUTS
     if "symmetry" in level.arrays:
         _check_symmetry(level)
+    for chart in CHARTS:
+        if any(name.startswith(PREFIX + chart) for name in level.arrays):
+            _check_correction(level, chart)
     features = feature_count(len(level.dyes))
     if level.model in _FLOWS:
         networks = {"albedo": (pinned.HARMONICS, 3), **_FLOWS[level.model]}
@@ -108,6 +112,22 @@ def _check_symmetry(level: Level) -> None:
     turns, mirrored, axis = level.arrays["symmetry"].tolist()
     if level.textured or turns not in range(1, 361) or mirrored not in (0, 1) or abs(axis) > 360:
         raise ValueError("symmetry is not that of a smooth level")
+
+
+def _check_correction(level: Level, chart: str) -> None:
+    name, (channels, axes) = PREFIX + chart, CHARTS[chart]
+    if level.textured or level.dyes or level.sides > 1:
+        raise ValueError(f"{name} is beside a texture, dyes or transmission")
+    table = level.arrays.get(name, np.zeros(0))
+    if table.dtype != np.int8 or table.ndim != 1 + axes or len(table) != channels:
+        raise ValueError(f"{name} is missing or has the wrong shape")
+    if not 0 < table[0].size <= MAX_CELLS:
+        raise ValueError(f"{name} is empty, or over the limit of {MAX_CELLS:,} cells")
+    _check_shape(level.arrays, f"{name}.step", (1,))
+    _check_shape(level.arrays, f"{name}.bounds", (2, axes))
+    low, high = level.arrays[f"{name}.bounds"].astype(float)
+    if not (abs(level.arrays[f"{name}.step"][0]) <= 1 and (high - low > 1e-6).all()):
+        raise ValueError(f"{name} has a step above 1, or bounds that enclose nothing")
 
 
 def _check_relief(level: Level) -> None:

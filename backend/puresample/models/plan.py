@@ -49,8 +49,12 @@ class Plan:
     """After the first round; 0 for all. The best of many do better than few from the start."""
     most_lobes: int = 0
     """Rounds that gain much add lobes, up to this number."""
+    crowd: int = 0
+    """With more lobes than this, a step draws fewer groups and takes no longer; 0 for no limit."""
     folds: bool = True
     """Whether a smooth level looks for the tile's symmetry, and learns one wedge of it."""
+    corrects: bool = False
+    """Whether what the lobes miss is tabulated afterwards, which takes millions of walks."""
     distilled_shape: Shape = _MEDIUM
     distilled_steps: int = 0
 
@@ -58,9 +62,12 @@ class Plan:
     def round_steps(self) -> list[int]:
         return [self.steps * times for times in self.rounds]
 
+    def groups_with(self, lobes: int) -> int:
+        return self.groups * self.crowd // lobes if lobes > self.crowd > 0 else self.groups
+
     def for_a_gpu(self) -> "Plan":
         """There a step's time is that of launching its operations, whatever their size."""
-        return replace(self, steps=math.ceil(self.steps / 2), groups=4 * self.groups)
+        return replace(self, steps=math.ceil(self.steps / 2), groups=4 * self.groups, crowd=0)
 
     def with_rounds_up_to(self, longest: int) -> "Plan":
         return replace(self, rounds=tuple(sorted({min(times, longest) for times in self.rounds})))

@@ -112,6 +112,11 @@ class Learner(nn.Module):
         parts = (self.density, self.albedo, self.texture, self.symmetry)
         return {k: a for part in parts if part for k, a in part.arrays().items()} | self._relief
 
+    def last_walks(self) -> Groups:
+        """Those in the pool when the rounds ended. The pool gives them up."""
+        self._finish_stream()
+        return self.stream.drain()
+
     def state(self) -> dict[str, Any]:
         return {
             "weights": self.state_dict(),
@@ -160,7 +165,8 @@ class Learner(nn.Module):
         fresh = self.stream.advance(earlier_steps + step)
         if fresh is not None and self.albedo and self._by_direction_alone:
             self.albedo.add_to_tally(fresh.wi, fresh.back, fresh.albedos)
-        batch, variation = self._batch(self.stream.draw(self.plan.groups, self.random))
+        groups = self.stream.draw(self.plan.groups_with(self.density.lobes), self.random)
+        batch, variation = self._batch(groups)
         if earlier_steps + step >= _WHOLE_TILE_FROM * self.plan.steps:
             batch.run = self.plan.run
         loss = self.density.loss(batch, self.random)
@@ -183,5 +189,9 @@ class Learner(nn.Module):
 
     @torch.no_grad()
     def _frozen_batch(self, count: int) -> Batch:
-        self.stream.advance(sum(self.plan.round_steps[: self.rounds_done]) - 1)
+        self._finish_stream()
         return self._batch(self.stream.draw(count, self.random, with_walks=False))[0]
+
+    def _finish_stream(self) -> None:
+        """A bake that resumed after its rounds has not filled the pool."""
+        self.stream.advance(sum(self.plan.round_steps[: self.rounds_done]) - 1)

@@ -1,13 +1,16 @@
 """Running a learner's stages: optimisers, schedule, divergence and checkpoints."""
 
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 
+import numpy as np
 import torch
 
 from ..errors import PureSampleError
 from ..models.torch_parts import Stage
 from ..optimisation.soap import Soap, linear_decay
 from .checkpoint import Checkpoint
+from .correction import WalkCensus
 from .learner import Learner
 
 _TEXTURE_LEARNING_RATE = 0.03
@@ -28,15 +31,48 @@ Progress = Callable[[str, float, float], None]
 """Hears the stage, the fraction done, and the work that is known to be left, in steps."""
 
 
-def train(
+def learned_arrays(
     learner: Learner, on_progress: Progress = lambda *_: None, checkpoint: Checkpoint | None = None
+) -> dict[str, np.ndarray]:
+    """Train a level. Dr.Jit tabulates its correction while torch learns its albedo."""
+    with ThreadPoolExecutor(1) as pool:
+        corrections: list[Future[dict[str, np.ndarray]]] = []
+
+        def correct() -> None:
+            if learner.plan.corrects:
+                lobes = _finite(learner.density.arrays())
+                census = WalkCensus(learner.last_walks())
+                corrections.append(pool.submit(census.correction, lobes))
+
+        train(learner, on_progress, checkpoint, correct)
+        arrays = learner.arrays()
+        for correction in corrections:
+            arrays |= correction.result()
+    return _finite(arrays)
+
+
+def _finite(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    if not all(np.isfinite(array).all() for array in arrays.values()):
+        raise DivergedError
+    return arrays
+
+
+def train(
+    learner: Learner,
+    on_progress: Progress = lambda *_: None,
+    checkpoint: Checkpoint | None = None,
+    after_rounds: Callable[[], None] = lambda: None,
 ) -> None:
     stages = list(learner.stages())
     saved = checkpoint.load(learner.random.device) if checkpoint else None
     first_stage, first_step = saved["position"] if saved else (0, 0)
     if saved:
         learner.restore(saved["learner"])
-    for index, stage in list(enumerate(stages))[first_stage:]:
+    for index, stage in enumerate(stages):
+        if index == len(learner.plan.rounds):
+            after_rounds()
+        if index < first_stage:
+            continue
         resumed = saved if index == first_stage else None
         if not resumed and stage.begin and not stage.begin():
             continue

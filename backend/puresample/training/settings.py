@@ -1,6 +1,6 @@
 """What the user chooses for a bake."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 from ..errors import PureSampleError
@@ -66,6 +66,9 @@ class BakeSettings:
                 # Long walks blur the lobes, which then take fewer steps to learn.
                 plan = plan.scaled(max(cost**-0.5, 0.5))
             plan = plan.with_rounds_up_to(self._longest_round(cost, dyed) or max(plan.rounds))
+            if self.texture or self.transmission or dyed:
+                # Their lobes are dearer, and change with more than a table of directions knows.
+                plan = replace(plan, corrects=False, most_lobes=plan.most_lobes * 3 // 4)
             if device != "cpu":
                 plan = plan.for_a_gpu()
         return (plan.for_both_sides() if self.transmission else plan).scaled(self.effort)

@@ -71,14 +71,15 @@ class WalkStream:
         shapes = self._shapes
         if not with_walks:
             shapes = [*shapes[:-2], torch.Size([2, 0]), torch.Size([3, 0])]
-        widths = [shape.numel() for shape in shapes]
-        run = self._plan.run
-        filled = self._pool[: self._loaded].view(-1, run, self._pool.shape[-1])[..., : sum(widths)]
+        run, width = self._plan.run, sum(shape.numel() for shape in shapes)
+        filled = self._pool[: self._loaded].view(-1, run, self._pool.shape[-1])[..., :width]
         rows = torch.randint(len(filled), (count // run,), generator=random, device=self._device)
-        parts = filled.index_select(0, rows).flatten(0, 1).split(widths, 1)
-        return Groups(
-            *(part.view(count, *shape) for part, shape in zip(parts, shapes, strict=True))
-        )
+        return _unpacked(filled.index_select(0, rows).flatten(0, 1), shapes)
+
+    def drain(self) -> Groups:
+        """All that the pool holds. Nothing can be drawn afterwards."""
+        rows, self._pool = self._pool[: self._loaded].flatten(0, 1), self._pool.new_empty(0)
+        return _unpacked(rows, self._shapes)
 
     @cached_property
     def held_out(self) -> Groups:
@@ -101,3 +102,8 @@ class WalkStream:
             others = negated.sub_(negated.sum(-1, keepdim=True)).clamp_(min=0)
             expected = others.add_(8 * expected).div_(self._plan.group_size + 7)
         return groups._replace(weights=groups.weights / expected, scale=scale)
+
+
+def _unpacked(rows: Tensor, shapes: list[torch.Size]) -> Groups:
+    parts = zip(rows.split([shape.numel() for shape in shapes], 1), shapes, strict=True)
+    return Groups(*(part.view(len(rows), *shape) for part, shape in parts))

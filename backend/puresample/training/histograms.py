@@ -1,0 +1,88 @@
+"""Histograms of pairs of directions, on the charts of a correction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from importlib import import_module
+from typing import NamedTuple
+
+import drjit as dr
+import mitsuba as mi
+import numpy as np
+
+from ..material.correction import CHARTS
+from ..models.correction import coordinates, flat_index, in_cells
+from .residuals import Shape
+
+_UNIT = 2.0**16
+"""Tallies are whole numbers, whose sum does not depend on the order of the threads."""
+_FEWEST_EXIT_CELLS = 12
+_LEAST_EXTENT = 0.05
+
+
+class Exits(NamedTuple):
+    group: mi.UInt32
+    wi: mi.Vector3f
+    wo: mi.Vector3f
+    weight: mi.Color3f
+
+
+class Grid(NamedTuple):
+    incident: Shape
+    """The cells along its first axes, which turn with the incident direction."""
+    exits: Shape
+    bounds: np.ndarray
+
+    @property
+    def shape(self) -> Shape:
+        return self.incident + self.exits
+
+    def ladders(self) -> list[list[Shape]]:
+        """Ever coarser shapes, with the incident axes halved first, and with the others first."""
+        incident, exits = _halvings(self.incident, 1), _halvings(self.exits, _FEWEST_EXIT_CELLS)
+        one = [each + exits[0] for each in incident] + [incident[-1] + each for each in exits[1:]]
+        other = [incident[0] + each for each in exits] + [each + exits[-1] for each in incident[1:]]
+        return [one] if one == other else [one, other]
+
+
+def _halvings(shape: Shape, least: int) -> list[Shape]:
+    halved = tuple(size if size % 2 or size < 2 * least else size // 2 for size in shape)
+    return [shape] if halved == shape else [shape, *_halvings(halved, least)]
+
+
+def grids_for(wi: np.ndarray) -> dict[str, Grid]:
+    """Incident directions get as many cells in any wedge, so a narrow one gets finer cells."""
+    disk = wi[:, :2] / np.sqrt(1 + wi[:, 2:])
+    extent = np.maximum(np.ptp(disk, axis=0), _LEAST_EXTENT)
+    wedge, square = disk.min(0) + [[0], [1]] * extent, np.array([[-1, -1], [1, 1]])
+    across = tuple(2 * max(1, round(5 * side / math.sqrt(extent.prod()))) for side in extent)
+    return {
+        "polar": Grid((16, 16), (256,), np.array([[0, -1, 0], [1, 1, 1]])),
+        "half": Grid((), (256, 256), square),
+        "exit": Grid(across, (48, 48), np.hstack([wedge, square])),
+        "incident": Grid(tuple(4 * size for size in across), (), wedge),
+    }
+
+
+def histograms(chunks: Iterable[Exits], grids: dict[str, Grid]) -> dict[str, np.ndarray]:
+    """[half, channel, *cell], on each chart. The groups fall into the two halves in turn."""
+    # Red, green, blue and grey are added as one packet. A grey chart takes the last alone.
+    packet = import_module(mi.Float.__module__).ArrayXu64
+    widths = {chart: 4 if CHARTS[chart][0] > 1 else 1 for chart in grids}
+    sums = {c: dr.zeros(mi.UInt64, 2 * math.prod(g.shape) * widths[c]) for c, g in grids.items()}
+    for group, wi, wo, weight in chunks:
+        amounts = [
+            mi.UInt64(mi.UInt32(dr.clip(part, 0, 2.0**14) * _UNIT))
+            for part in (*weight, dr.mean(weight))
+        ]
+        for chart, grid in grids.items():
+            places = in_cells(coordinates(chart, wi, wo), grid.shape, grid.bounds)
+            index = flat_index([group % 2, *map(dr.round, places)], (2, *grid.shape))
+            dr.scatter_add(sums[chart], packet(amounts[-widths[chart] :]), index)
+        dr.eval(sums)
+    found = {}
+    for chart, grid in grids.items():
+        rows = sums[chart].numpy().reshape(2, *grid.shape, -1)[..., : CHARTS[chart][0]]
+        found[chart] = np.moveaxis(rows, -1, 1).astype(np.float32, order="C") / _UNIT
+    return found

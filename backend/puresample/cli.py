@@ -1,7 +1,9 @@
 """The `puresample` command. Each subcommand is a module of `commands`."""
 
 import argparse
+import atexit
 import faulthandler
+import gc
 import importlib
 import os
 import pkgutil
@@ -43,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = f"The backend is release {__version__}, and the add-on is {addon_version}."
         JsonReporter(sys.stdout).error(message, other_release=__version__)
         return 1
+    # Python's last look for garbage among torch's objects would take half a second.
+    atexit.register(gc.freeze)
     use_utf8_file_names()
     args = build_parser().parse_args(words)
     reporter: Reporter = TextReporter()

@@ -205,10 +205,10 @@ def test_a_failure_while_measuring_ends_the_fit_beside_it(monkeypatch):
         raise StoppedError
 
     monkeypatch.setattr(baking, "measure_material", fail)
-    threads = threading.active_count()
+    threads = threading.active_count(), dr.thread_count()
     with pytest.raises(StoppedError):
         quick_bake(GOLD, 0.02)
-    assert threading.active_count() == threads
+    assert (threading.active_count(), dr.thread_count()) == threads
 
 
 def test_a_seed_gives_the_same_whole_material():

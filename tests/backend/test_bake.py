@@ -188,12 +188,19 @@ def test_a_run_of_groups_shares_its_light_and_dyes_and_covers_the_tile():
     plan = dataclasses.replace(SMALL, run=16)
     drawn = Learner(source, Trainable, plan, 4, 0, "cpu", sheer=True).stream
     drawn.advance(0)
-    groups = drawn.draw(320, torch.Generator().manual_seed(0))
+    groups = drawn.batch(1, 320)
     for part in (groups.wi, groups.back, groups.features):
         runs = part.reshape(20, 16, -1)
         assert (runs == runs[:, :1]).all() and (runs[0] != runs[1:]).any()
     quarters = (groups.uv >= 0.5).long() @ torch.tensor([1, 2])
     assert torch.nn.functional.one_hot(quarters).view(20, 16, 4).sum(1).min() >= 2
+
+
+def test_the_steps_use_each_group_of_a_full_pool_once_before_any_again():
+    pool = Learner(flat(GOLD), Trainable, SMALL, 0, 0, "cpu").stream
+    pool.advance(SMALL.steps)
+    batches = [pool.batch(step, SMALL.groups).wi for step in range(5, 5 + SMALL.steps // 2)]
+    assert len(torch.cat(batches).unique(dim=0)) == len(pool.drain().wi)
 
 
 def test_a_standard_step_has_few_operations():

@@ -165,7 +165,7 @@ class Learner(nn.Module):
         fresh = self.stream.advance(earlier_steps + step)
         if fresh is not None and self.albedo and self._by_direction_alone:
             self.albedo.add_to_tally(fresh.wi, fresh.back, fresh.albedos)
-        groups = self.stream.draw(self.plan.groups_with(self.density.lobes), self.random)
+        groups = self.stream.batch(earlier_steps + step, self.plan.groups_with(self.density.lobes))
         batch, variation = self._batch(groups)
         if earlier_steps + step >= _WHOLE_TILE_FROM * self.plan.steps:
             batch.run = self.plan.run
@@ -190,7 +190,7 @@ class Learner(nn.Module):
     @torch.no_grad()
     def _frozen_batch(self, count: int) -> Batch:
         self._finish_stream()
-        return self._batch(self.stream.draw(count, self.random, with_walks=False))[0]
+        return self._batch(self.stream.draw_means(count, self.random))[0]
 
     def _finish_stream(self) -> None:
         """A bake that resumed after its rounds has not filled the pool."""

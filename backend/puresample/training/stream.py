@@ -66,25 +66,32 @@ class WalkStream:
             torch.cat([part.flatten(1) for part in self._scale_weights(fresh)], 1, out=slot)
         return fresh if step % self._period == 0 else None
 
-    def draw(self, count: int, random: torch.Generator, with_walks: bool = True) -> Groups:
-        """In whole runs. Without the walks, the groups have their means alone."""
-        shapes = self._shapes
-        if not with_walks:
-            shapes = [*shapes[:-2], torch.Size([2, 0]), torch.Size([3, 0])]
-        run, width = self._plan.run, sum(shape.numel() for shape in shapes)
-        filled = self._pool[: self._loaded].view(-1, run, self._pool.shape[-1])[..., :width]
-        rows = torch.randint(len(filled), (count // run,), generator=random, device=self._device)
-        return _unpacked(filled.index_select(0, rows).flatten(0, 1), shapes)
+    def batch(self, step: int, count: int) -> Groups:
+        """The steps sweep the pool in order, so that its walks count alike. In whole runs."""
+        rows, count = self._rows, count - count % self._plan.run
+        start = step % max(len(rows) // count, 1) * count
+        return _unpacked(rows[start : start + count], self._shapes)
+
+    def draw_means(self, count: int, random: torch.Generator) -> Groups:
+        """Random groups, without their walks."""
+        shapes = [*self._shapes[:-2], torch.Size([2, 0]), torch.Size([3, 0])]
+        means = self._rows[:, : sum(shape.numel() for shape in shapes)]
+        rows = torch.randint(len(means), (count,), generator=random, device=self._device)
+        return _unpacked(means.index_select(0, rows), shapes)
 
     def drain(self) -> Groups:
         """All that the pool holds. Nothing can be drawn afterwards."""
-        rows, self._pool = self._pool[: self._loaded].flatten(0, 1), self._pool.new_empty(0)
+        rows, self._pool = self._rows, self._pool.new_empty(0)
         return _unpacked(rows, self._shapes)
 
     @cached_property
     def held_out(self) -> Groups:
         """A chunk that is never trained on."""
         return self._scale_weights(self._tracer.collect(self._launch(self._chunks), self._device))
+
+    @property
+    def _rows(self) -> Tensor:
+        return self._pool[: self._loaded].flatten(0, 1)
 
     def _launch(self, chunk: int) -> Launched:
         seed = derive_seed(self._seed, "detail" if self._tracer.textured else "training", chunk)

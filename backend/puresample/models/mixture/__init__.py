@@ -25,7 +25,7 @@ PLANS = {
         lobes=48,
         # One long round gains more than two short ones.
         rounds=(1, 2, 4, 14),
-        worthwhile_gain=2.5e-3,
+        worthwhile_gain=3e-3,
         kept_lobes=32,
         most_lobes=96,
         crowd=72,

@@ -136,7 +136,7 @@ def test_a_pattern_finds_its_chart_and_keeps_the_albedo(chart):
         for trace, count in ((evaluating, 2**19), (sampling, 2**21)):
             after = measure_light(trace(bsdf), view, count).lobe
             assert lobe_error(walked, after) < 0.6 * lobe_error(walked, before)
-            np.testing.assert_allclose(after.sum((0, 1)), before.sum((0, 1)), rtol=0.01)
+            np.testing.assert_allclose(after.sum((0, 1)), before.sum((0, 1)), rtol=0.005)
 
 
 def test_lobes_that_miss_nothing_get_no_table():

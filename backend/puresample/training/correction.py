@@ -23,7 +23,7 @@ from ..models.mixture.render import renderable
 from ..models.plane import from_plane
 from ..sampling import scatter_in_cube
 from .histograms import Exits, grids_for, histograms
-from .residuals import excesses, ratio_table
+from .residuals import excesses
 from .tracing import Groups
 
 _STEP = 1 / 48
@@ -86,14 +86,15 @@ class WalkCensus:
             tables[best.chart] = best.table
             charts = sorted({offer.chart for offer in offers} - {best.chart})
         if tables:
-            # The last table gives each incident direction its albedo back.
-            plain, corrected = (
-                self._tally(["incident"], twins, each)["incident"].sum(0) for each in ({}, tables)
-            )
-            lost = ratio_table(plain - corrected, plain)
-            step = max(float(np.abs(lost).max()), 1e-3) / 60
-            tables["incident"] = Table.of(lost, step, self._grids["incident"].bounds)
+            tables["incident"] = self._balance(twins, tables)
         return tables
+
+    def _balance(self, twins: list[_Twins], tables: dict[str, Table]) -> Table:
+        """Gives each incident direction the albedo back that `tables` take or add."""
+        plain, corrected = (self._tally(["incident"], twins, t)["incident"] for t in ({}, tables))
+        grid = self._grids["incident"]
+        *_, (lost, _) = excesses(2 * plain - corrected, plain, grid.ladders()[0])
+        return Table.of(lost, max(float(np.abs(lost).max()), 1e-3) / 60, grid.bounds)
 
     def _offers(self, chart: str, learned: np.ndarray, price: float, room: int) -> Iterator[_Offer]:
         """The chart's tables that gain more than they cost."""

@@ -45,13 +45,13 @@ def excesses(
             added += kept * mean
             # Stein's estimate of the gain that comes from fitting noise.
             luck += 2 * _own_share(count.shape) * float((kept * (seen - agreed)).sum())
-        excess = excess + ratio_table(added * count, count)
+        excess = excess + _ratio_table(added * count, count)
         shown = _blurred(excess, _INTERPOLATION)
         gain = float((count * shown * (whole.sum(0) - shown)).sum())
         yield excess, (gain - luck) / total
 
 
-def ratio_table(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+def _ratio_table(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """Of two histograms, [channel, *cell]: values whose interpolation has their ratio.
 
     Cells that are much emptier than their neighbours follow those, as they spill into them.
@@ -62,11 +62,11 @@ def ratio_table(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 def _own_share(shape: Shape) -> float:
-    """How much of a cell's ratio comes back to it, through `ratio_table` and interpolation."""
+    """How much of a cell's ratio comes back to it, through `_ratio_table` and interpolation."""
     count = np.ones([min(size, 7) for size in (1, *shape[1:])], np.float32)
     lone, middle = np.zeros_like(count), tuple(size // 2 for size in count.shape)
     lone[middle] = 1
-    return float(_blurred(ratio_table(lone, count), _INTERPOLATION)[middle])
+    return float(_blurred(_ratio_table(lone, count), _INTERPOLATION)[middle])
 
 
 def _halved(histogram: np.ndarray, shape: Shape) -> np.ndarray:

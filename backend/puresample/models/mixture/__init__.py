@@ -15,7 +15,7 @@ MEASURING_LANES = 2**20
 PLANS = {
     "draft": Plan(1200, 160, 80, Shape(64, 3), 1.5e-2, lobes=32, albedo_steps=500),
     "standard": Plan(
-        800,
+        750,
         160,
         96,
         Shape(80, 3),
@@ -24,7 +24,7 @@ PLANS = {
         reuse=3,
         lobes=48,
         # One long round gains more than two short ones.
-        rounds=(1, 2, 4, 14),
+        rounds=(1, 2, 4, 18),
         worthwhile_gain=3e-3,
         kept_lobes=32,
         most_lobes=96,

@@ -188,7 +188,7 @@ def test_a_run_of_groups_shares_its_light_and_dyes_and_covers_the_tile():
     plan = dataclasses.replace(SMALL, run=16)
     drawn = Learner(source, Trainable, plan, 4, 0, "cpu", sheer=True).stream
     drawn.advance(0)
-    groups = drawn.batch(1, 320)
+    groups = drawn.batch(320)
     for part in (groups.wi, groups.back, groups.features):
         runs = part.reshape(20, 16, -1)
         assert (runs == runs[:, :1]).all() and (runs[0] != runs[1:]).any()
@@ -199,8 +199,23 @@ def test_a_run_of_groups_shares_its_light_and_dyes_and_covers_the_tile():
 def test_the_steps_use_each_group_of_a_full_pool_once_before_any_again():
     pool = Learner(flat(GOLD), Trainable, SMALL, 0, 0, "cpu").stream
     pool.advance(SMALL.steps)
-    batches = [pool.batch(step, SMALL.groups).wi for step in range(5, 5 + SMALL.steps // 2)]
+    batches = [pool.batch(SMALL.groups).wi for _ in range(SMALL.steps // 2)]
     assert len(torch.cat(batches).unique(dim=0)) == len(pool.drain().wi)
+
+
+@pytest.mark.parametrize("reuse", [2, 3, 7])
+def test_a_growing_pool_gives_no_group_twice_in_a_short_while(reuse, monkeypatch):
+    """A network that sees its newest walks again and again learns their noise."""
+    monkeypatch.setattr(stream, "_CHUNK_WALKS", 2**13)
+    plan = dataclasses.replace(SMALL, steps=100 * reuse, groups=64, group_size=16, reuse=reuse)
+    pool = Learner(flat(GOLD), Trainable, plan, 0, 0, "cpu").stream
+    batches = []
+    for step in range(plan.steps):
+        pool.advance(step)
+        batches.append(pool.batch(plan.groups).wi.clone())
+    for start in range(plan.steps // 2, plan.steps - 48):
+        seen = torch.cat(batches[start : start + 48])
+        assert len(seen[:, 0].unique()) > 0.99 * len(seen)
 
 
 def test_a_standard_step_has_few_operations():

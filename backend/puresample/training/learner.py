@@ -121,6 +121,7 @@ class Learner(nn.Module):
         return {
             "weights": self.state_dict(),
             "losses": self._losses,
+            "cursor": self.stream.cursor,
             "random": self.random.get_state(),
         }
 
@@ -128,7 +129,7 @@ class Learner(nn.Module):
         weights = state["weights"]
         self.density.resize_for({k.removeprefix("density."): v for k, v in weights.items()})
         self.load_state_dict(weights)
-        self._losses = state["losses"]
+        self._losses, self.stream.cursor = state["losses"], state["cursor"]
         self.random.set_state(state["random"].cpu())
 
     @torch.no_grad()
@@ -165,7 +166,7 @@ class Learner(nn.Module):
         fresh = self.stream.advance(earlier_steps + step)
         if fresh is not None and self.albedo and self._by_direction_alone:
             self.albedo.add_to_tally(fresh.wi, fresh.back, fresh.albedos)
-        groups = self.stream.batch(earlier_steps + step, self.plan.groups_with(self.density.lobes))
+        groups = self.stream.batch(self.plan.groups_with(self.density.lobes))
         batch, variation = self._batch(groups)
         if earlier_steps + step >= _WHOLE_TILE_FROM * self.plan.steps:
             batch.run = self.plan.run

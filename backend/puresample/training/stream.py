@@ -38,7 +38,7 @@ class WalkStream:
         # The pool is a ring of slots, in which a new chunk takes the place of the oldest.
         room = min(_POOL_WALKS // walks, _POOL_GROUPS // chunk_groups)
         self._slots = min(self._chunks, int(room))
-        self._loaded = 0
+        self._loaded = self.cursor = 0
         self._in_flight = self._launch(0)
         first = tracer.collect(self._in_flight, device)
         self.mean_albedos, self.first_features = first.albedos.mean(0), first.features
@@ -66,11 +66,12 @@ class WalkStream:
             torch.cat([part.flatten(1) for part in self._scale_weights(fresh)], 1, out=slot)
         return fresh if step % self._period == 0 else None
 
-    def batch(self, step: int, count: int) -> Groups:
-        """The steps sweep the pool in order, so that its walks count alike. In whole runs."""
+    def batch(self, count: int) -> Groups:
+        """The next groups, in whole runs. No walk comes again until all others have come."""
         rows, count = self._rows, count - count % self._plan.run
-        start = step % max(len(rows) // count, 1) * count
-        return _unpacked(rows[start : start + count], self._shapes)
+        start = self.cursor if self.cursor + count <= len(rows) else 0
+        self.cursor = start + count
+        return _unpacked(rows[start : self.cursor], self._shapes)
 
     def draw_means(self, count: int, random: torch.Generator) -> Groups:
         """Random groups, without their walks."""

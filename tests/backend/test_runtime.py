@@ -222,6 +222,24 @@ def test_one_core_and_no_torch_renders_a_material(tmp_path):
     assert (tmp_path / "a.exr").stat().st_size > 16 * 16
 
 
+def test_an_exr_file_is_read_though_drjit_has_lent_all_but_one_thread(tmp_path):
+    script = """
+import sys, time
+from concurrent.futures import ThreadPoolExecutor
+import drjit as dr, mitsuba as mi, numpy as np
+from puresample.runtime.devices import lend_a_core, select_variant
+select_variant("cpu")
+dr.set_thread_count(2)
+mi.Bitmap(np.ones((256, 256, 3), "f4")).write(sys.argv[1])
+with ThreadPoolExecutor(1) as pool:
+    lend_a_core(pool.submit(time.sleep, 0.3))
+    width = mi.Bitmap(sys.argv[1]).width()
+print(width, dr.thread_count())
+"""
+    result = python("-c", script, tmp_path / "a.exr")
+    assert result.stdout.split() == ["256", "2"], result.stderr
+
+
 def test_a_missing_extra_is_named_to_the_addon(tmp_path):
     with zipfile.ZipFile(tmp_path / "scan.x3p", "w") as scan:
         scan.writestr("main.xml", "<ISO5436_2/>")

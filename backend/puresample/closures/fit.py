@@ -8,7 +8,6 @@ from functools import partial
 from threading import Event
 from typing import Any, NamedTuple
 
-import drjit as dr
 import numpy as np
 import torch
 from torch import Tensor
@@ -17,6 +16,7 @@ from ..errors import PureSampleError
 from ..material import Material
 from ..material.fit import Fit, LevelFit
 from ..optimisation.cpu import tuned_for_small_batches
+from ..runtime.devices import lend_a_core
 from .anchors import find_anchors
 from .balance import Inputs, balancing_gains
 from .comparison import Comparison
@@ -93,12 +93,10 @@ def fit_closures_beside(
     if not 0 < effort <= 1000:
         raise PureSampleError("The effort must be above 0, and at most 1000.")
     fitter = _Fitter(without_fit(material), effort)
-    threads = dr.thread_count()
     with ThreadPoolExecutor(1) as pool:
-        # The fit has one thread and is the longer job, so Dr.Jit leaves it a core while it runs.
-        dr.set_thread_count(threads - 1)
         fitting = pool.submit(fitter.fit)
-        fitting.add_done_callback(lambda _: dr.set_thread_count(threads))
+        # The fit has one thread and is the longer job.
+        lend_a_core(fitting)
         try:
             done, fit = without_fit(work()), fitting.result()
         finally:

@@ -7,6 +7,8 @@ for it by name. Metal is used only when it is asked for.
 import functools
 import sys
 import warnings
+from concurrent.futures import Future
+from typing import Any
 
 from ..errors import PureSampleError, PureSampleWarning
 from .file_names import use_utf8_file_names
@@ -118,6 +120,18 @@ def torch_cuda_problem() -> str | None:
             cause = str(error).partition("\n")[0]
             return f"PyTorch cannot use the GPU ({cause}); pytorch.org has builds for other GPUs."
     return None
+
+
+def lend_a_core(job: Future[Any]) -> None:
+    """Dr.Jit has one thread fewer until `job` ends, which must not wait for Mitsuba.
+
+    Where that leaves one thread, an EXR file waits for `job` too.
+    """
+    import drjit as dr
+
+    threads = dr.thread_count()
+    dr.set_thread_count(threads - 1)
+    job.add_done_callback(lambda _: dr.set_thread_count(threads))
 
 
 def _use_two_threads_at_least() -> None:

@@ -271,7 +271,7 @@ def test_every_quality_has_a_plan_and_paper_has_the_papers_sizes(model, texture)
     walks = [sum(plan.round_steps) * plan.groups * plan.group_size for plan in plans]
     assert walks == sorted(walks)
     paper = plans[-1]
-    assert not paper.folds and paper == BakeSettings(model, "paper", texture).plan(
+    assert not paper.symmetry_walks and paper == BakeSettings(model, "paper", texture).plan(
         texture > 0, "cuda"
     )
     assert paper.shape == (Shape(128, 5, True) if texture else Shape(64, 5))

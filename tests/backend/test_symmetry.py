@@ -95,6 +95,19 @@ def test_one_faint_glint_breaks_a_symmetry():
     assert find_symmetry(source, False, 3 * WALKS, 0).order == 1
 
 
+@pytest.mark.parametrize("cost", [1, 2, 9])
+@pytest.mark.parametrize("others", [{}, {"texture": 64}, {"texture": 64, "transmission": True}])
+def test_a_bake_that_saves_steps_still_sees_a_faint_twill(cost, others):
+    """Its sheen runs along 37°, so it has a half turn, and none of the mirrors that are tried."""
+
+    def sheen(wi, u):
+        along = 2 * u - 1
+        return mi.Vector3f(0.8 * along, 0.6 * along, 0.6)
+
+    plan = BakeSettings(**others).plan(False, cost=cost, dyed=True)
+    assert find_symmetry(Synthetic(sheen, 0.02), False, plan.symmetry_walks, 0) == (2, False, 0)
+
+
 def test_a_tile_with_turns_and_no_mirror_is_right_from_all_round():
     source = Synthetic(pinwheel, 0.5)
     material = bake(source, BakeSettings(quality="draft", device="cpu", effort=0.4))

@@ -34,7 +34,8 @@ class SmallSettings(BakeSettings):
     folds = corrects = False
 
     def plan(self, textured, *others):
-        plan = replace(super().plan(textured, *others), folds=self.folds)
+        plan = super().plan(textured, *others)
+        plan = plan if self.folds else replace(plan, symmetry_walks=0)
         if textured:
             return replace(plan, shape=Shape(24, 2), latent_channels=8, lobes=5)
         return replace(plan, shape=Shape(32, 2), lobes=12, corrects=self.corrects)

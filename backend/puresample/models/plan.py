@@ -51,8 +51,8 @@ class Plan:
     """Rounds that gain much add lobes, up to this number."""
     crowd: int = 0
     """With more lobes than this, a step draws fewer groups and takes no longer; 0 for no limit."""
-    folds: bool = True
-    """Whether a smooth level looks for the tile's symmetry, and learns one wedge of it."""
+    symmetry_walks: int = 0
+    """With these a smooth level looks for the tile's symmetry, and learns one wedge of it."""
     corrects: bool = False
     """Whether what the lobes miss is tabulated afterwards, which takes millions of walks."""
     distilled_shape: Shape = _MEDIUM
@@ -88,6 +88,7 @@ class Plan:
             steps=max(1, round(self.steps * effort)),
             albedo_steps=max(1, round(self.albedo_steps * effort**0.5)),
             distilled_steps=max(1, round(self.distilled_steps * effort)),
+            symmetry_walks=math.ceil(self.symmetry_walks * effort),
         )
 
 
@@ -99,7 +100,6 @@ def paper_plan(textured: bool) -> Plan:
         group_size=16,
         shape=Shape(128, 5, residual=True) if textured else Shape(64, 5),
         adam=True,
-        folds=False,
         reuse=20,
         albedo_shape=Shape(128, 5, residual=True) if textured else Shape(32, 2),
         albedo_steps=3000,

@@ -30,8 +30,6 @@ _ALBEDO_PULL = 2.0
 """The density is blind to brightness, so the albedo's loss shapes the texture too."""
 _WHOLE_TILE_FROM = 0.3
 """Of the steps. The texels first learn to differ."""
-_SYMMETRY_SHARE = 0.2
-"""Of the walks that the first round sees. What so many cannot tell apart, it could not learn."""
 _GROWING_GAIN, _EARLY_GAIN = 1.5, 4
 """A round that gains so many times what is worthwhile is followed by more lobes."""
 
@@ -63,9 +61,8 @@ class Learner(nn.Module):
         if surveyed:
             self.texture.start_from(surveyed.normals)
         cost, self.symmetry = walk_cost(source), Symmetry()
-        if plan.folds and not texture:
-            walks = _SYMMETRY_SHARE * plan.steps * plan.groups * plan.group_size / cost**0.5
-            self.symmetry = find_symmetry(source, sheer, int(walks), derive_seed(seed, "symmetry"))
+        if (walks := plan.symmetry_walks) and not texture:
+            self.symmetry = find_symmetry(source, sheer, walks, derive_seed(seed, "symmetry"))
         relief = Relief(self._relief) if surveyed else None
         tracer = Tracer(source, texture > 0, sheer, relief, self.symmetry)
         self.stream = WalkStream(tracer, plan, cost, seed, device)

@@ -14,6 +14,8 @@ _FAR_EFFORT = 0.7
 """Of a smooth level that only shows from afar."""
 _LONG_WALKS = 2
 """A `walk_cost` above which that level gains too little from the last round for its time."""
+_SYMMETRY_SHARE = 0.2
+"""Of the walks that a quality's first round sees on an ordinary tile."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,15 @@ class BakeSettings:
             plan = paper_plan(textured)
         else:
             plan = (model.TEXTURED_PLANS if textured else model.PLANS)[self.quality]
+            walks = _SYMMETRY_SHARE * plan.steps * plan.groups * plan.group_size
             if self.texture and not textured:
                 plan = plan.scaled(_FAR_EFFORT)
             if self.texture and self.quality == "standard":
                 # Long walks blur the lobes, which then take fewer steps to learn.
                 plan = plan.scaled(max(cost**-0.5, 0.5))
+            # Only a draft saves here: with fewer walks, a twill passes for mirrored.
+            saving = cost**0.5 if self.quality == "draft" else 1
+            plan = replace(plan, symmetry_walks=int(walks / saving))
             plan = plan.with_rounds_up_to(self._longest_round(cost, dyed) or max(plan.rounds))
             if self.texture or self.transmission or dyed:
                 # Their lobes are dearer, and change with more than a table of directions knows.

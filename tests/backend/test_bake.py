@@ -37,7 +37,9 @@ from puresample.training.settings import QUALITIES, BakeSettings
 from stored_materials import surface
 
 GOLD = {"type": "roughconductor", "material": "Au", "distribution": "ggx", "alpha": 0.2}
-SMALL = Plan(60, 64, 16, Shape(16, 2), lobes=6, albedo_steps=20, distilled_steps=20)
+SMALL = Plan(
+    60, 64, 16, Shape(16, 2), lobes=6, albedo_steps=20, distilled_steps=20, symmetry_walks=2**14
+)
 GROWING = dataclasses.replace(
     SMALL, steps=20, rounds=(1, 2, 4, 8), worthwhile_gain=1e-6, kept_lobes=4, most_lobes=10
 )
@@ -160,7 +162,17 @@ def test_every_model_learns(model):
 
 
 def test_a_hard_tile_earns_more_rounds_and_lobes_than_an_easy_one(tmp_path):
-    plan = Plan(150, 64, 32, Shape(24, 2), 1e-2, lobes=12, rounds=(1, 2, 4, 8), albedo_steps=1)
+    plan = Plan(
+        150,
+        64,
+        32,
+        Shape(24, 2),
+        1e-2,
+        lobes=12,
+        rounds=(1, 2, 4, 8),
+        albedo_steps=1,
+        symmetry_walks=2**16,
+    )
     plan = dataclasses.replace(plan, worthwhile_gain=0.01, kept_lobes=8, most_lobes=16)
     sources = flat({"type": "diffuse"}), load_source(write_recipes(tmp_path)["roof"])
     easy, hard = (Learner(source, Trainable, plan, 0, 0, "cpu") for source in sources)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from . import material as stored
 from .errors import PureSampleError
 from .material.measurements import MeasuredError
+from .runtime.cache import remove_checkpoints
 
 if TYPE_CHECKING:
     import mitsuba as mi
@@ -27,8 +29,10 @@ class Material:
     True
     """
 
-    def __init__(self, contents: stored.Material) -> None:
-        self._contents = contents
+    def __init__(self, contents: stored.Material, checkpoints: Sequence[Path] = ()) -> None:
+        self._contents, self._checkpoints = contents, checkpoints
+        # A material that nobody tries to save leaves no checkpoints behind.
+        self._cleanup = weakref.finalize(self, remove_checkpoints, checkpoints)
 
     @property
     def error(self) -> MeasuredError:
@@ -52,9 +56,13 @@ class Material:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.puresample` file, whole or not at all.
 
+        If that fails, the same `bake` resumes with no new training, also in another process.
+
         >>> puresample.load("twill.puresample").save("copy.puresample")
         """
+        self._cleanup.detach()
         stored.write_material(self._contents, path)
+        remove_checkpoints(self._checkpoints)
 
     def bsdf(self, **parameters: Any) -> mi.BSDF:
         """A Mitsuba BSDF, in the current variant. It takes the plugin's parameters.
@@ -152,7 +160,8 @@ def bake(
     require_torch()
     from . import baking
 
-    return Material(baking.bake(loaded, settings, reporter))
+    checkpoints: list[Path] = []
+    return Material(baking.bake(loaded, settings, reporter, checkpoints.extend), checkpoints)
 
 
 def _as_source(source: Any, up: str | None, device: str) -> Source:

@@ -1,6 +1,8 @@
 """A whole bake: walk, train, measure, and fit closures for Cycles."""
 
 import time
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -15,6 +17,7 @@ from .measure.accuracy import measure_material
 from .models.plan import Plan
 from .optimisation.cpu import tuned_for_small_batches
 from .progress import Reporter
+from .runtime.cache import remove_checkpoints
 from .runtime.devices import select_torch_device
 from .sources.base import Source
 from .sources.cost import walk_cost
@@ -30,7 +33,16 @@ _FINISHING_STEPS = 3500
 """What measuring and fitting one side of one level cost, in steps of training."""
 
 
-def bake(source: Source, settings: BakeSettings, reporter: Reporter | None = None) -> Material:
+def bake(
+    source: Source,
+    settings: BakeSettings,
+    reporter: Reporter | None = None,
+    hand_over: Callable[[list[Path]], None] = remove_checkpoints,
+) -> Material:
+    """Bake a source, and give `hand_over` the finished bake's checkpoints.
+
+    A caller that writes the material takes them, and removes them only once it is written.
+    """
     started = time.monotonic()
     reporter = reporter or Reporter()
     if source.palette.dyes and settings.model != "mixture":
@@ -44,6 +56,7 @@ def bake(source: Source, settings: BakeSettings, reporter: Reporter | None = Non
     cost, dyed = walk_cost(source), bool(source.palette.dyes)
     plans = {size: settings.plan(size > 0, device, cost, dyed) for size in levels.values()}
     checkpoints = [_checkpoint(source, settings, *level, device) for level in plans.items()]
+    saved = [checkpoint.path for checkpoint in checkpoints if checkpoint]
     care = min(settings.effort, 1) * (0.25 if settings.quality == "draft" else 1)
     steps = [plan.steps for plan in plans.values()]
     clock = _Clock(
@@ -56,7 +69,7 @@ def bake(source: Source, settings: BakeSettings, reporter: Reporter | None = Non
             learned = _learn(source, settings, texture, plan, device, clock, checkpoint)
             arrays |= {prefix + name: array for name, array in learned.items()}
     except (DivergedError, torch.linalg.LinAlgError):
-        _remove(checkpoints)
+        remove_checkpoints(saved)
         raise DivergedError from None
 
     reporter.progress("Measuring against fresh walks", _TRAINING_SHARE, clock.finishing_seconds)
@@ -70,7 +83,7 @@ def bake(source: Source, settings: BakeSettings, reporter: Reporter | None = Non
         return result
 
     material = fit_closures_beside(material, care, measured)
-    _remove(checkpoints)
+    hand_over(saved)
     return material.with_header(seconds=round(time.monotonic() - started, 1))
 
 
@@ -98,11 +111,6 @@ def _checkpoint(
         return None
     choices = (settings.model, texture, settings.transmission, settings.seed, plan, device)
     return Checkpoint(type(source).__qualname__, source.fingerprint, *choices)
-
-
-def _remove(checkpoints: list[Checkpoint | None]) -> None:
-    for checkpoint in filter(None, checkpoints):
-        checkpoint.remove()
 
 
 def blank_header(source: Source, settings: BakeSettings) -> Header:

@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import PureSampleError
@@ -15,28 +15,40 @@ _unfinished: set[Path] = set()
 
 def check_writable(path: Path) -> None:
     """Refuse an output path before minutes of work are spent on it."""
-    if path.is_dir():
-        raise PureSampleError(f"Cannot write {path}: it is a folder. Give a file name.")
-    if not path.parent.is_dir():
-        raise PureSampleError(f"Cannot write {path}: the folder {path.parent} does not exist.")
-    if not os.access(path.parent, os.W_OK):
-        raise PureSampleError(f"Cannot write {path}: the folder {path.parent} is read-only.")
+    # Only a trial tells: permissions say nothing of a full disk or of a network share's rules.
+    with _scratch_file(path) as scratch:
+        scratch.write_bytes(b"\0")
 
 
 @contextmanager
 def atomic_output(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
-    check_writable(path)
-    scratch = path.with_name(f".puresample-{os.getpid()}-{len(_unfinished)}{path.suffix}")
-    _unfinished.add(scratch)
-    try:
+    with _scratch_file(path) as scratch:
         yield scratch
         scratch.replace(path)
+
+
+def write_file(path: Path, data: bytes) -> None:
+    with atomic_output(path) as scratch:
+        scratch.write_bytes(data)
+
+
+@contextmanager
+def _scratch_file(path: Path) -> Iterator[Path]:
+    scratch = path.parent / f".puresample-{os.getpid()}-{len(_unfinished)}{path.suffix}"
+    _unfinished.add(scratch)
+    try:
+        if path.is_dir():
+            raise PureSampleError(f"Cannot write {path}: it is a folder. Give a file name.")
+        if not path.parent.is_dir():
+            raise PureSampleError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+        yield scratch
     except OSError as error:
         remedy = " Free some space and try again." if error.errno == errno.ENOSPC else ""
         raise PureSampleError(f"Cannot write {path}: {error.strerror or error}.{remedy}") from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
         _unfinished.discard(scratch)
 
 

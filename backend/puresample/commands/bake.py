@@ -52,7 +52,7 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
         )
     else:
         material = api.Material(
-            bake_on_cluster(source, settings, args.up, args.scheduler, reporter)
+            *bake_on_cluster(source, settings, args.up, args.scheduler, reporter)
         )
     material.save(output)
     reporter.done(f"Wrote {output}. {material}", path=str(output))

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PIL import Image
@@ -32,6 +33,8 @@ class Entry:
     thumbnail: bytes = b""
     warnings: list[str] = field(default_factory=list)
     failure: str = ""
+    checkpoints: list[Path] = field(default_factory=list)
+    """They hold the bake until its material is written."""
 
     @contextmanager
     def taking_notes(self) -> Iterator[None]:
@@ -51,7 +54,7 @@ def bake_entry(source: Source, settings: BakeSettings, reporter: Reporter) -> En
     with entry.taking_notes():
         from ..baking import bake
 
-        material = bake(source, settings, reporter)
+        material = bake(source, settings, reporter, entry.checkpoints.extend)
         entry.material = material_bytes(material)
         entry.thumbnail = thumbnail(material)
     if entry.material and entry.failure:

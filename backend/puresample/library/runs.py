@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import PureSampleError
+from ..files import check_writable, write_file
 from ..material import Material, read_material
 from ..progress import Reporter
+from ..runtime.cache import checkpoint_path
 from ..runtime.devices import select_variant
 from ..training.settings import BakeSettings
 from .cluster import Cluster
@@ -49,6 +52,7 @@ def bake_library(
                 tally.progress("Reading the source", 0)
                 entry, source = Entry(), None
                 with entry.taking_notes():
+                    check_writable(shelf.path(name))
                     source = _load(path, up)
                 if source and not shelf.is_up_to_date(name, source.fingerprint, settings):
                     tally.name = name if scheduler is None else ""
@@ -74,7 +78,8 @@ def bake_library(
 
 def bake_on_cluster(
     path: Path, settings: BakeSettings, up: str | None, scheduler: str, reporter: Reporter
-) -> Material:
+) -> tuple[Material, list[Path]]:
+    """Return the material, and the checkpoints that hold it until it is written."""
     with _baker(scheduler, settings) as bake:
         from ..recipes import load_source
 
@@ -83,7 +88,7 @@ def bake_on_cluster(
         reporter.warning(warning)
     if entry.failure:
         raise PureSampleError(entry.failure)
-    return read_material(entry.material)
+    return read_material(entry.material), entry.checkpoints
 
 
 @contextmanager
@@ -95,7 +100,35 @@ def _baker(scheduler: str | None, settings: BakeSettings) -> Iterator[Baker]:
     with closing(Cluster(scheduler)) as cluster:
         # Sources are only checked here. The device that was asked for is the workers'.
         select_variant()
-        yield cluster.bake
+        yield partial(_bake_once, cluster)
+
+
+def _bake_once(
+    cluster: Cluster,
+    sources: Iterable[tuple[str, Source]],
+    settings: BakeSettings,
+    reporter: Reporter,
+) -> Iterator[tuple[str, Entry]]:
+    """Bake on a cluster. Each result is a checkpoint on this machine until it is written."""
+    kept: dict[str, Path] = {}
+    found: dict[str, Entry] = {}
+
+    def unbaked() -> Iterator[tuple[str, Source]]:
+        for name, source in sources:
+            path = kept[name] = checkpoint_path(source.name, source.fingerprint, settings)
+            if path.is_file():
+                found[name] = Entry(path.read_bytes(), b"", source.warnings, checkpoints=[path])
+            else:
+                yield name, source
+
+    for name, entry in cluster.bake(unbaked(), settings, reporter):
+        entry.checkpoints = [kept[name]]
+        if entry.material:
+            with suppress(OSError, PureSampleError):
+                kept[name].parent.mkdir(parents=True, exist_ok=True)
+                write_file(kept[name], entry.material)
+        yield name, entry
+    yield from found.items()
 
 
 def _bake_here(

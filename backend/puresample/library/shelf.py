@@ -11,8 +11,9 @@ from string import Template
 from urllib.parse import quote
 
 from ..errors import PureSampleError
-from ..files import atomic_output, check_writable
+from ..files import check_writable, write_file
 from ..material import Header, describe_error, read_material
+from ..runtime.cache import remove_checkpoints
 from ..training.settings import BakeSettings
 from ..version import __version__
 from .entries import THUMBNAIL_SIZE, Entry
@@ -79,11 +80,12 @@ class Shelf:
         if entry.material:
             header = read_material(entry.material).header
             self.thumbnail(name).unlink(missing_ok=True)
-            _write(self.path(name), entry.material)
+            write_file(self.path(name), entry.material)
+            remove_checkpoints(entry.checkpoints)
             self._headers[name] = header
         if entry.thumbnail:
             self.thumbnail(name).parent.mkdir(exist_ok=True)
-            _write(self.thumbnail(name), entry.thumbnail)
+            write_file(self.thumbnail(name), entry.thumbnail)
         self._notes[name] = Entry(warnings=entry.warnings, failure=entry.failure)
 
     def write_index(self) -> None:
@@ -95,7 +97,7 @@ class Shelf:
             counts=f"Materials: {len(self._headers)}. Failed: {len(failed)}.",
             cards="\n".join(map(self._card, names)),
         )
-        _write(self.index, text.encode(errors="replace"))
+        write_file(self.index, text.encode(errors="replace"))
 
     def _card(self, name: str) -> str:
         header, notes = self._headers.get(name), self._notes.get(name, Entry())
@@ -119,8 +121,3 @@ class Shelf:
 
     def _address(self, path: Path) -> str:
         return quote(os.fsencode(path.relative_to(self.folder).as_posix()))
-
-
-def _write(path: Path, data: bytes) -> None:
-    with atomic_output(path) as scratch:
-        scratch.write_bytes(data)

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from ..files import scratch_folder
 from ..progress import Reporter, reserve_standard_output
+from ..runtime.cache import remove_checkpoints
 from ..runtime.devices import select_variant
 from ..runtime.lifetime import end_with_parent
 from ..training.settings import BakeSettings
@@ -69,6 +70,7 @@ def _bake_from_input() -> None:
         vars(entry).update(vars(baked))
     with output:
         pickle.dump(entry, output.buffer)
+    remove_checkpoints(entry.checkpoints)
 
 
 if __name__ == "__main__":

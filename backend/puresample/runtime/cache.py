@@ -1,0 +1,37 @@
+"""The folder of checkpoints, which hold a bake's work until its material is written."""
+
+import hashlib
+import os
+import sys
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from ..version import __version__
+
+_KEEP_SECONDS = 30 * 24 * 3600
+
+
+def _folder() -> Path:
+    if chosen := os.environ.get("PURESAMPLE_CACHE"):
+        return Path(chosen)
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Caches" / "puresample"
+    root = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    return Path(root or Path.home() / ".cache", "puresample")
+
+
+def checkpoint_path(*identity: object) -> Path:
+    digest = hashlib.sha256(repr((__version__, identity)).encode()).hexdigest()
+    return _folder() / f"{digest[:24]}.checkpoint"
+
+
+def remove_checkpoints(paths: Iterable[Path]) -> None:
+    """Delete these checkpoints, and those of bakes that were given up long ago."""
+    with suppress(OSError):
+        for path in paths:
+            path.unlink(missing_ok=True)
+        for other in _folder().glob("*.checkpoint"):
+            if time.time() - other.stat().st_mtime > _KEEP_SECONDS:
+                other.unlink()

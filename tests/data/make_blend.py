@@ -10,7 +10,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-import bpy  # noqa: I001  (addon_utils exists only after bpy is imported)
+import bpy
+
+# isort: split
+# This module exists only after bpy is imported.
 import addon_utils
 
 addon_utils.enable("puresample_blender", default_set=True)

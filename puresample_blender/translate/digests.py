@@ -12,8 +12,9 @@ import numpy as np
 from .graph import Input
 from .images import raw_pixels
 
-# How a node is shown in the editor, and what Blender works out from the frame.
-_IGNORED = {*bpy.types.Node.bl_rna.properties.keys(), "frame_current"}
+_IGNORED = {"rna_type", "select", "frame_current"}
+# These say how a node is shown in the editor. In a ramp or a curve, the same names are settings.
+_IGNORED_OF_NODES = set(bpy.types.Node.bl_rna.properties.keys())
 _IMAGE_SETTINGS = ("source", "alpha_mode", "generated_type", "generated_width", "generated_height")
 
 
@@ -35,7 +36,7 @@ def node_state(input: Input, frame: int) -> list:
 
     def feed(input: Input) -> tuple:
         passed, source = input.route()
-        typed = _plain(getattr(passed[-1].socket, "default_value", None), frame)
+        typed = _typed(passed[-1].socket, frame)
         return [step.socket.type for step in passed], numbers[source] if source else [typed]
 
     return [feed(input)] + [
@@ -43,11 +44,17 @@ def node_state(input: Input, frame: int) -> list:
             output.node.bl_idname,
             output.socket.identifier,
             _plain(output.node, frame),
-            [socket.is_linked for socket in output.node.outputs],
+            _file_state(getattr(output.node, "filepath", ""), output.node.id_data.library),
+            # The RGB, Value and Normal nodes keep their values in their outputs.
+            [(socket.is_linked, _typed(socket, frame)) for socket in output.node.outputs],
             [feed(Input(socket, output.groups)) for socket in output.node.inputs if socket.enabled],
         )
         for output in numbers
     ]
+
+
+def _typed(socket: bpy.types.NodeSocket, frame: int) -> Any:
+    return _plain(getattr(socket, "default_value", None), frame)
 
 
 def _plain(value: Any, frame: int) -> Any:
@@ -55,11 +62,14 @@ def _plain(value: Any, frame: int) -> Any:
         return _image_state(value.original, frame)
     if isinstance(value, bpy.types.Object):
         return _plain(value.matrix_world, frame)
+    if isinstance(value, bpy.types.Text):
+        return value.original.as_string()
     if isinstance(value, bpy.types.ID):
         return value.name_full
     if isinstance(value, bpy.types.bpy_struct):
+        ignored = _IGNORED_OF_NODES if isinstance(value, bpy.types.Node) else _IGNORED
         names = (each.identifier for each in value.bl_rna.properties)
-        return {name: _plain(getattr(value, name), frame) for name in names if name not in _IGNORED}
+        return {name: _plain(getattr(value, name), frame) for name in names if name not in ignored}
     if isinstance(value, str) or not hasattr(value, "__len__"):
         return value
     return [_plain(item, frame) for item in value]
@@ -73,6 +83,10 @@ def _image_state(image: bpy.types.Image, frame: int) -> list:
     if image.is_dirty:
         state.append(digest(raw_pixels(image)))
     state += [hashlib.sha256(each.packed_file.data).hexdigest() for each in image.packed_files]
-    path = bpy.path.abspath(image.filepath, library=image.library)
+    return state + _file_state(image.filepath, image.library)
+
+
+def _file_state(path: str, library: bpy.types.Library | None) -> list:
+    path = bpy.path.abspath(path, library=library)
     files = sorted(glob.glob(re.sub("<UDIM>|<UVTILE>", "*", glob.escape(path))))
-    return state + [(name, os.path.getmtime(name), os.path.getsize(name)) for name in files]
+    return [(name, os.path.getmtime(name), os.path.getsize(name)) for name in files]

@@ -104,6 +104,9 @@ MATTERS = {
     "value": lambda f: setattr(node(f, "Noise Texture").inputs["Scale"], "default_value", 2),
     "setting": lambda f: setattr(node(f, "Noise Texture"), "noise_dimensions", "2D"),
     "ramp": lambda f: setattr(node(f, "Color Ramp").color_ramp.elements[0], "position", 0.2),
+    "ramp's colour": lambda f: setattr(
+        node(f, "Color Ramp").color_ramp.elements[0], "color", (1, 0, 0, 1)
+    ),
     "muted node": lambda f: setattr(node(f, "Color Ramp"), "mute", True),
     "painting": paint,
     "animation": animate,
@@ -155,6 +158,18 @@ def test_a_texture_of_the_world_position_is_baked_anew_when_its_object_moves(job
     floor = add_procedural_floor()
     place_in_the_world(floor)
     for floor.location.x in (0, 0.1):
+        export(tmp_path)
+    assert len(jobs) == 2
+
+
+def test_a_keyframed_value_is_baked_for_each_of_its_values(jobs, tmp_path):
+    noise = node(add_procedural_floor(), "Noise Texture")
+    value = output(noise.id_data, "Value")
+    noise.id_data.links.new(value, noise.inputs["Scale"])
+    for frame, value.default_value in ((1, 2), (2, 5)):
+        value.keyframe_insert("default_value", frame=frame)
+    for frame in (1, 2, 3):
+        bpy.context.scene.frame_set(frame)
         export(tmp_path)
     assert len(jobs) == 2
 

@@ -7,6 +7,7 @@ saved, appended or linked.
 import hashlib
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import bpy
@@ -16,8 +17,11 @@ from puresample.files import atomic_output
 from puresample.material import Header, material_bytes, read_material
 
 from .nodes import build_group
+from .nodes.edits import may_hold_edits
 
 SUFFIX = ".puresample"
+OWN_GROUP = "puresample_group"
+"""A material's property that points to the group that was made for it."""
 
 _DATA = "puresample_data"
 _DIGEST = "puresample_digest"
@@ -42,11 +46,14 @@ def stored_header(group: bpy.types.NodeTree) -> Header:
     return _headers[digest]
 
 
+def baked_nodes(material: bpy.types.Material | None) -> list[bpy.types.Node]:
+    nodes = material.node_tree.nodes if material and material.node_tree else ()
+    return [node for node in nodes if node.type == "GROUP" and is_baked(node.node_tree)]
+
+
 def find_group_node(material: bpy.types.Material | None) -> bpy.types.Node | None:
-    """The material's PureSample node; of several, one that is connected."""
-    if not material or not material.node_tree:
-        return None
-    nodes = [n for n in material.node_tree.nodes if n.type == "GROUP" and is_baked(n.node_tree)]
+    """The PureSample node that the material shows. It may hold another material's bake."""
+    nodes = baked_nodes(material)
     return max(nodes, key=lambda node: any(o.is_linked for o in node.outputs), default=None)
 
 
@@ -65,20 +72,36 @@ def is_replaceable(material: bpy.types.Material | None) -> bool:
     return bool(node and not node.id_data.library and not node.node_tree.library)
 
 
-def replace_data(material: bpy.types.Material, data: bytes) -> None:
-    """Show another .puresample file. Links, placement and the material's users stay."""
+def replace_data(material: bpy.types.Material, data: bytes) -> list[str]:
+    """Make the material's shown node hold another .puresample file, and return warnings."""
     node = find_group_node(material)
     assert node
-    _fill(node.node_tree, data)
+    warnings = fill_group(node.node_tree, data)
     material.diffuse_color = (*stored_header(node.node_tree).albedo, 1)
+    return warnings
 
 
-def _fill(group: bpy.types.NodeTree, data: bytes) -> None:
-    build_group(group, read_material(data))
+def fill_group(
+    group: bpy.types.NodeTree, data: bytes, renamed_dyes: Mapping[str, str] | None = None
+) -> list[str]:
+    """Build the group from a .puresample file, and return warnings.
+
+    Its users keep their values and links. If its nodes were edited, a copy of it stays in the file.
+    """
+    contents, warnings = read_material(data), []
+    if may_hold_edits(group):
+        kept = group.copy()
+        kept.name, kept.use_fake_user = f"{group.name[:48]} Edited", True
+        warnings.append(
+            f'The nodes inside "{group.name}" were built anew. '
+            f'The earlier ones, with any edits, are kept as the node group "{kept.name}".'
+        )
+    build_group(group, contents, renamed_dyes)
     # Assigned over an existing property, bytes are cut off at their first zero.
     group.pop(_DATA, None)
     group[_DATA] = data
     group[_DIGEST] = hashlib.sha256(data).hexdigest()
+    return warnings
 
 
 def create_material(name: str, data: bytes) -> bpy.types.Material:
@@ -94,8 +117,9 @@ def create_material(name: str, data: bytes) -> bpy.types.Material:
 
 def _new_material(name: str, data: bytes) -> bpy.types.Material:
     group = bpy.data.node_groups.new(f"PureSample {name}", "ShaderNodeTree")
-    _fill(group, data)
+    fill_group(group, data)
     material = bpy.data.materials.new(name)
+    material[OWN_GROUP] = group
     if bpy.app.version < (5, 0):
         material.use_nodes = True
     # Minutes of baking must survive saving, also before the material is assigned.
@@ -131,8 +155,9 @@ def import_material(path: Path) -> bpy.types.Material:
     return create_material(path.stem, path.read_bytes())
 
 
-def export_material(material: bpy.types.Material, path: Path) -> None:
-    data = material_data(material)
+def export_material(material: bpy.types.Material, path: Path, data: bytes | None = None) -> None:
+    """Write `data`, or else the bake that the material shows, with the material's size."""
+    data = data or material_data(material)
     contents = read_material(data)
     size = getattr(material, "puresample_size", contents.header.size_mm)
     if not math.isclose(size, contents.header.size_mm, rel_tol=1e-6):

@@ -3,6 +3,7 @@
 import bpy
 
 from .options import BakeOptions
+from .ownership import note_owners
 from .tasks import (
     bake_recipe,
     bake_tile,
@@ -41,11 +42,15 @@ def register() -> None:
     bpy.utils.register_class(PureSampleTile)
     bpy.types.Object.puresample = bpy.props.PointerProperty(type=PureSampleTile)
     bpy.app.handlers.load_pre.append(_leave_file)
+    bpy.app.handlers.load_post.append(note_owners)
+    bpy.app.handlers.save_pre.append(note_owners)
 
 
 def unregister() -> None:
     _leave_file()
     bpy.app.handlers.load_pre.remove(_leave_file)
+    bpy.app.handlers.load_post.remove(note_owners)
+    bpy.app.handlers.save_pre.remove(note_owners)
     del bpy.types.Object.puresample, bpy.types.Object.puresample_baked
     del bpy.types.Material.puresample_size
     bpy.utils.unregister_class(PureSampleTile)

@@ -1,5 +1,6 @@
-"""Which material a bake goes into, and making that material an asset."""
+"""Putting a bake into its material, and making that material an asset."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import bpy
@@ -9,8 +10,10 @@ from puresample.errors import PureSampleError
 from puresample.material import Header, describe_error
 
 from .. import storage
+from .ownership import material_of_tile, note_owner, own_group
 
-_TILE_NAME = "puresample_tile_name"
+# A tile's record of the material that each of its dyes stands for. It follows a renamed one.
+_DYED = "dyed_materials"
 
 
 def by_uid(collection: bpy.types.bpy_prop_collection, uid: int) -> bpy.types.ID | None:
@@ -18,57 +21,61 @@ def by_uid(collection: bpy.types.bpy_prop_collection, uid: int) -> bpy.types.ID 
     return next((block for block in collection if block.session_uid == uid), None)
 
 
-def material_of_tile(tile: bpy.types.Object) -> bpy.types.Material | None:
-    """The material that baking `tile` again will replace."""
-    material = tile.puresample_baked
-    if not storage.is_replaceable(material):
-        return None
-    # A copy of a tile inherits the pointer, but must not bake over the original's material.
-    copied = any(other != tile and other.puresample_baked == material for other in bpy.data.objects)
-    return None if copied and material.get(_TILE_NAME) != tile.name else material
-
-
-def tile_of(material: bpy.types.Material) -> bpy.types.Object | None:
-    tiles = (obj for obj in bpy.data.objects if obj.puresample_baked == material)
-    return next((tile for tile in tiles if material_of_tile(tile)), None)
-
-
-def material_named(name: str) -> bpy.types.Material | None:
-    material = bpy.data.materials.get((name, None))
-    return material if storage.is_replaceable(material) else None
-
-
 def store_for_tile(
-    tile: bpy.types.Object | None, name: str, data: bytes, size: float = 0
+    tile: bpy.types.Object | None,
+    name: str,
+    data: bytes,
+    size: float = 0,
+    warn: Callable[[str], None] = print,
 ) -> bpy.types.Material:
     """`tile` is None if it has been deleted since the bake began. `name` and `size` were its."""
     earlier = material_of_tile(tile) if tile else None
     size = tile.puresample.size if tile else size
-    material = store(earlier, f"{tile.name if tile else name} Baked", data)
+    dyed = tile.puresample.get(_DYED, ()) if tile else ()
+    renamed = {each["dye"]: each["material"].name for each in dyed if each.get("material")}
+    material = store(earlier, f"{tile.name if tile else name} Baked", data, warn, renamed)
     material.puresample_size = size
     if tile:
         tile.puresample_baked = material
-        material[_TILE_NAME] = tile.name
+        note_owner(tile)
+        names = [dye.name for dye in header_of(material).dyes]
+        tile.puresample[_DYED] = [{"dye": n, "material": bpy.data.materials.get(n)} for n in names]
     return material
 
 
-def store(earlier: bpy.types.Material | None, name: str, data: bytes) -> bpy.types.Material:
+def store(
+    earlier: bpy.types.Material | None,
+    name: str,
+    data: bytes,
+    warn: Callable[[str], None] = print,
+    renamed_dyes: Mapping[str, str] | None = None,
+) -> bpy.types.Material:
+    """Put `data` into the own group of `earlier`, or else into a new material called `name`."""
     material = earlier or storage.create_material(name, data)
-    if storage.material_data(material) != data:
-        storage.replace_data(material, data)
+    group = own_group(material)
+    if storage.stored_bytes(group) != data:
+        for warning in storage.fill_group(group, data, renamed_dyes):
+            warn(warning)
+        material.diffuse_color = (*header_of(material).albedo, 1)
+    offer(material)
+    return material
+
+
+def offer(material: bpy.types.Material) -> None:
+    """Make the material an asset, and the one that Assign puts on objects."""
     if not material.asset_data:
         material.asset_mark()
         material.asset_data.tags.new("PureSample")
     material.asset_data.description = describe_error(header_of(material))
     bpy.context.scene.puresample.material = material
-    return material
 
 
 def header_of(material: bpy.types.Material) -> Header:
+    """The header of the material's own bake, or else of the one that it shows."""
     node = storage.find_group_node(material)
     if not node:
         raise PureSampleError(f'The material "{material.name}" holds no PureSample node.')
-    return storage.stored_header(node.node_tree)
+    return storage.stored_header(own_group(material) or node.node_tree)
 
 
 def set_preview(material: bpy.types.Material, picture: Path) -> None:

@@ -20,7 +20,7 @@ from ..launcher import BackendProcess
 from ..launcher.process import ReportingProcess
 from ..translate import export_tile
 from ..translate.scratch import object_mode
-from . import changes, results, tiles
+from . import changes, ownership, results, tiles
 from .cluster import Cluster
 from .options import BakeOptions, effort
 
@@ -55,9 +55,10 @@ def bake_tile(
             baked = read_material((yield from bake()))
             baked = baked.with_header(source=replace(baked.header.source, name=name), tile_key=key)
             data = finished_bakes[key] = material_bytes(baked)
-        material = results.store_for_tile(results.by_uid(bpy.data.objects, uid), name, data, size)
+        present = results.by_uid(bpy.data.objects, uid)
+        material = results.store_for_tile(present, name, data, size, job.warn)
         changes.note_bake(material, digest)
-        yield from _finish(job, material, output, preview)
+        yield from _finish(job, material, data, output, preview)
 
     job = Job(name, work, warnings=options.warnings())
     try:
@@ -109,8 +110,10 @@ def bake_recipe(
 
     def work(job: Job) -> Steps:
         data = (yield from bake()).read_bytes()
-        material = results.store(results.material_named(name), name, data)
-        yield from _finish(job, material, output, preview)
+        if earlier := ownership.material_named(name):
+            ownership.part_from_original(earlier)
+        material = results.store(earlier, name, data, job.warn)
+        yield from _finish(job, material, data, output, preview)
 
     job = Job(name, work, warnings=options.warnings())
     bake = _baker(job, write(job.scratch_folder()), options, cluster)
@@ -135,13 +138,15 @@ def _baker(
     return steps
 
 
-def _finish(job: Job, material: bpy.types.Material, output: Path | None, preview: bool) -> Steps:
+def _finish(
+    job: Job, material: bpy.types.Material, data: bytes, output: Path | None, preview: bool
+) -> Steps:
     results.push_undo("Bake PureSample")
     if output:
-        storage.export_material(material, output)
+        storage.export_material(material, output, data)
     has_preview = material.preview and material.preview.is_image_custom
     if preview and not (job.message and has_preview):
-        yield from _preview(job, material.session_uid, storage.material_data(material))
+        yield from _preview(job, material.session_uid, data)
 
 
 def _material_file(data: bytes, folder: Path) -> Path:
@@ -181,11 +186,12 @@ def fit_closures(material: bpy.types.Material) -> Job:
         yield BackendProcess(["fit", _material_file(data, folder), "-o", fitted, *effort()])
         earlier = results.by_uid(bpy.data.materials, uid)
         # It may have been baked anew while this job waited.
-        same = storage.is_replaceable(earlier) and storage.material_data(earlier) == data
-        if same:
+        if storage.is_replaceable(earlier) and storage.material_data(earlier) == data:
             # Even an equal fit must be built again, or the node would not get today's sockets.
-            storage.replace_data(earlier, fitted.read_bytes())
-        results.store(earlier if same else None, name, fitted.read_bytes())
+            job.warnings += storage.replace_data(earlier, fitted.read_bytes())
+            results.offer(earlier)
+        else:
+            results.store(None, name, fitted.read_bytes())
         results.push_undo("Fit for Cycles")
 
     return queue.add(Job(name, work))

@@ -16,7 +16,7 @@ import bpy
 from puresample.errors import PureSampleError
 from puresample.material.header import MAX_SIZE_MM
 
-from . import results
+from . import ownership, results
 from .options import (
     SCENE,
     TILE,
@@ -78,13 +78,13 @@ def _setting(name: str) -> Any:
 
 def _get_size(self: bpy.types.PropertyGroup) -> float:
     """Once there is a material, the two share one size."""
-    material = results.material_of_tile(self.id_data)
+    material = ownership.material_of_tile(self.id_data)
     return float((material and material.puresample_size) or self.get("size", 0))
 
 
 def _set_size(self: bpy.types.PropertyGroup, value: float) -> None:
     self["size"] = value
-    if material := results.material_of_tile(self.id_data):
+    if material := ownership.material_of_tile(self.id_data):
         material.puresample_size = value
 
 

@@ -3,6 +3,7 @@
 Our engine renders the baked material itself, so such a change shows in Cycles and EEVEE alone.
 """
 
+import hashlib
 import json
 import zlib
 
@@ -10,7 +11,7 @@ import bpy
 import numpy as np
 
 _RECORD = "puresample_nodes"
-_SETTINGS = ("mute", "operation", "blend_type", "distribution", "interpolation", "extension")
+_OF_EVERY_NODE = set(bpy.types.Node.bl_rna.properties.keys()) - {"mute", "bl_idname"}
 
 
 def record_nodes(group: bpy.types.ShaderNodeTree) -> None:
@@ -26,8 +27,19 @@ def is_edited(group: bpy.types.ShaderNodeTree) -> bool:
     now = _state(group)
     return any(
         name not in now or any(now[name].get(key, value) != value for key, value in then.items())
-        for name, then in json.loads(zlib.decompress(group[_RECORD])).items()
+        for name, then in _recorded(group).items()
     )
+
+
+def may_hold_edits(group: bpy.types.ShaderNodeTree) -> bool:
+    """Whether building the group anew could lose work, which unlinked nodes are too."""
+    if _RECORD not in group:
+        return bool(group.nodes)
+    return is_edited(group) or _state(group).keys() != _recorded(group).keys()
+
+
+def _recorded(group: bpy.types.ShaderNodeTree) -> dict[str, dict[str, object]]:
+    return json.loads(zlib.decompress(group[_RECORD]))
 
 
 def _state(group: bpy.types.ShaderNodeTree) -> dict[str, dict[str, object]]:
@@ -37,11 +49,22 @@ def _state(group: bpy.types.ShaderNodeTree) -> dict[str, dict[str, object]]:
         if not link.is_muted
     }
     return {
-        node.name: {name: getattr(node, name) for name in _SETTINGS if hasattr(node, name)}
+        node.name: _settings(node)
         | {s.identifier: sources.get(s) or _typed(s) for s in node.inputs if s.enabled}
         for node in group.nodes
         if node.type != "FRAME"
     }
+
+
+def _settings(node: bpy.types.Node) -> dict[str, object]:
+    names = set(node.bl_rna.properties.keys()) - _OF_EVERY_NODE
+    values = {name: getattr(node, name) for name in names}
+    settings = {name: v for name, v in values.items() if isinstance(v, str | int | float)}
+    if "image" in values:
+        image = node.image
+        packed = image.packed_file.data if image and image.packed_file else b""
+        settings["image"] = [hashlib.sha256(packed).hexdigest(), bool(image and image.is_dirty)]
+    return dict(settings)
 
 
 def _typed(socket: bpy.types.NodeSocket) -> list[str]:

@@ -1,5 +1,7 @@
 """Filling the node group of a baked material."""
 
+from collections.abc import Mapping
+
 import bpy
 
 from puresample.closures.maps import closure_maps
@@ -11,11 +13,15 @@ from .levels import add_levels
 from .sockets import declare_sockets, tint
 
 
-def build_group(group: bpy.types.ShaderNodeTree, material: Material) -> None:
+def build_group(
+    group: bpy.types.ShaderNodeTree,
+    material: Material,
+    renamed_dyes: Mapping[str, str] | None = None,
+) -> None:
     """Replace the nodes of `group`, and its images, with those that show `material`."""
     maps = closure_maps(material) if material.header.closures else None
     _empty(group)
-    declare_sockets(group, material.header.dyes)
+    declare_sockets(group, material.header.dyes, renamed_dyes)
     graph = Graph(group)
     if maps is None:
         with graph.row("Colour only: this material has no fitted closures"):
@@ -23,7 +29,7 @@ def build_group(group: bpy.types.ShaderNodeTree, material: Material) -> None:
             shader = graph.shader("ShaderNodeBsdfPrincipled", {"Base Color": colour})
     else:
         name = group.name.removeprefix("PureSample ")[:32]
-        shader = add_levels(graph, maps, material.header.dyes, name)
+        shader = add_levels(graph, maps, material.header, name)
     with graph.row("Result"):
         graph.node("NodeGroupOutput", {0: shader})
     record_nodes(group)

@@ -1,7 +1,9 @@
 """The group's inputs: those that every baked material has, and a colour for each dye."""
 
 import json
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import bpy
@@ -36,10 +38,15 @@ _DYE_TOOLTIP = "Colour of this part of the tile. It changes without a new bake"
 _DYE_SOCKETS = "puresample_dyes"
 
 
-def declare_sockets(group: bpy.types.ShaderNodeTree, dyes: Sequence[Dye] = ()) -> None:
+def declare_sockets(
+    group: bpy.types.ShaderNodeTree,
+    dyes: Sequence[Dye] = (),
+    renamed: Mapping[str, str] | None = None,
+) -> None:
     """Add the sockets that are missing. Those already there keep their users' values and links.
 
     A dye that was left at its baked colour takes the new one, and one that is gone is removed.
+    `renamed` gives the present name of earlier dyes, where that is known.
     """
     interface = group.interface
     if not _sockets(group, "OUTPUT"):
@@ -50,17 +57,47 @@ def declare_sockets(group: bpy.types.ShaderNodeTree, dyes: Sequence[Dye] = ()) -
             _add(group, name, socket)
 
     earlier, identifiers = _dye_identifiers(group), {}
+    former_names = _former_names(group, dyes, renamed or {})
     for dye in dyes:
-        if dye.name in earlier:
-            identifiers[dye.name] = earlier.pop(dye.name)
-            _set_default(group, identifiers[dye.name], (*dye.colour, 1))
+        if former := former_names.get(dye.name):
+            identifier = identifiers[dye.name] = earlier.pop(former)
+            _set_default(group, identifier, (*dye.colour, 1))
+            declared = _sockets(group, "INPUT")[identifier]
+            if declared.name == _socket_name(former):
+                declared.name = _socket_name(dye.name)
         else:
-            name = f"{dye.name} dye" if dye.name in INPUTS else dye.name
             colour = Socket("Color", (*dye.colour, 1), _DYE_TOOLTIP)
-            identifiers[dye.name] = _add(group, name, colour)
+            identifiers[dye.name] = _add(group, _socket_name(dye.name), colour)
     for identifier in earlier.values():
         interface.remove(_sockets(group, "INPUT")[identifier])
     group[_DYE_SOCKETS] = json.dumps(identifiers)
+
+
+def _former_names(
+    group: bpy.types.ShaderNodeTree, dyes: Sequence[Dye], renamed: Mapping[str, str]
+) -> dict[str, str]:
+    """For each of `dyes` that the group has a socket for, the name that it had in the last bake.
+
+    A dye whose name no material has any longer passes its socket to the new one nearest in colour.
+    """
+    earlier, sockets = _dye_identifiers(group), _sockets(group, "INPUT")
+
+    def unlikeness(pair: tuple[str, Dye]) -> tuple[bool, bool, float]:
+        former, dye = pair
+        distance = math.dist(sockets[earlier[former]].default_value[:3], dye.colour)
+        return renamed.get(former) != dye.name, former != dye.name, distance
+
+    found: dict[str, str] = {}
+    for former, dye in sorted(product(earlier, dyes), key=unlikeness):
+        is_free = dye.name not in found and former not in found.values()
+        is_same = dye.name in (former, renamed.get(former))
+        if is_free and (is_same or former not in bpy.data.materials):
+            found[dye.name] = former
+    return found
+
+
+def _socket_name(dye: str) -> str:
+    return f"{dye} dye" if dye in INPUTS else dye
 
 
 def dye_inputs(group_node: bpy.types.ShaderNodeGroup) -> dict[str, bpy.types.NodeSocket]:

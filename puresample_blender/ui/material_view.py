@@ -8,7 +8,7 @@ from puresample.material import Header, describe_error
 from puresample.material.summary import is_outdated
 
 from .. import storage
-from ..baking.results import tile_of
+from ..baking.ownership import tile_of
 from ..nodes import dye_inputs
 from ..sizing import tile_width
 from .common import draw_text

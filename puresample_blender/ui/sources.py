@@ -6,8 +6,8 @@ from puresample.errors import PureSampleError
 
 from ..baking import tiles
 from ..baking.changes import has_changed
+from ..baking.ownership import material_named
 from ..baking.recipes import is_mesh_file
-from ..baking.results import material_named
 from ..translate import tile_bounds
 from .common import draw_text
 from .material_operators import worn_material

@@ -16,6 +16,7 @@ from puresample.errors import PureSampleError
 from ..jobs import Job, JobQueue, Steps
 from ..launcher import BackendProcess, environment, interpreter
 from ..launcher.launching import environment_python
+from ..launcher.lock import lock_file, locked
 from ..launcher.process import ReportingProcess
 from .plan import LLVM_ON_PYPI, TORCH, Plan, plan_for_this_machine, platform_problem, this_platform
 
@@ -64,7 +65,8 @@ def examine(may_download: bool = False) -> Job:
 def remove() -> None:
     queue.close()
     folder = environment.installed_folder()
-    environment.remove_environments()
+    with locked(environment.data_folder()):
+        environment.remove_environments()
     if folder and folder.exists():
         raise PureSampleError(f"Some files are in use. Close Blender, and delete {folder}.")
 
@@ -86,29 +88,32 @@ def run_with_extras(job: Job, start: Callable[[], BackendProcess]) -> Steps:
                 f'{job.name} needs the backend\'s "{extra}" readers, which are downloaded when '
                 f"they are first needed. {_GO_ONLINE}, and bake again."
             ) from error
-    yield _worker(folder, wheel, _ADDITION, _requirements(wheel, extra), update=True)
+    with locked(environment.data_folder()):
+        yield _worker(folder, wheel, _ADDITION, _requirements(wheel, extra), update=True)
     yield start()
 
 
 def _install(job: Job) -> Steps:
-    folder = environment.spare_folder()
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        _check_space(folder, plan().download_mb + plan().disk_mb)
-        yield from _fill(job, folder, update=False)
-    except BaseException:
+    with locked(environment.data_folder()):
+        folder = environment.spare_folder()
         shutil.rmtree(folder, ignore_errors=True)
-        raise
-    environment.remove_environments(keep=folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            _check_space(folder, plan().download_mb + plan().disk_mb)
+            yield from _fill(job, folder, update=False)
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+        environment.remove_environments(keep=folder)
 
 
 def _update(job: Job) -> Steps:
     """In place, so that PyTorch is not downloaded again."""
-    folder = environment.installed_folder()
-    assert folder
-    environment.relink(folder)
-    yield from _fill(job, folder, update=True)
+    with locked(environment.data_folder()):
+        folder = environment.installed_folder()
+        assert folder
+        environment.relink(folder)
+        yield from _fill(job, folder, update=True)
 
 
 def _fill(job: Job, folder: Path, update: bool) -> Steps:
@@ -150,6 +155,7 @@ def _requirements(wheel: Path, extra: str | None = None) -> list[str]:
 def _worker(folder: Path, wheel: Path, plan: Plan, packages: list[str], update: bool) -> _Worker:
     order = dataclasses.asdict(plan) | {"folder": str(folder), "wheel": str(wheel)}
     order |= {"torch": TORCH, "requirements": packages, "update": update}
+    order |= {"lock": str(lock_file(environment.data_folder()))}
     return _Worker([sys.executable, Path(__file__).with_name("worker.py"), json.dumps(order)])
 
 

@@ -10,6 +10,7 @@ import os
 import re
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import tarfile
@@ -167,6 +168,9 @@ class Installation:
 
 if __name__ == "__main__":
     installation = Installation(json.loads(sys.argv[1]))
+    # This reader's lock keeps other Blenders out until the process has ended.
+    lock = sqlite3.connect(installation.order["lock"])
+    lock.executescript("BEGIN; SELECT * FROM sqlite_master")
     threading.Thread(target=installation.end_with_parent).start()
     try:
         status = installation.run()

@@ -22,10 +22,13 @@ from puresample.errors import PureSampleError
 from puresample.files import atomic_output
 
 from .launching import ADDON, ADDON_FOLDER, environment_python, launch_options
+from .lock import locked
 
 WHEELS = ADDON_FOLDER / "wheels"
 _FOLDERS = ("env1", "env2")
 _RECORD = "installed.json"
+_UPDATE_SECONDS = 30
+"""Blenders that start together after an update wait this long for the first to apply it."""
 
 
 def data_folder(platform: str = sys.platform, variables: Mapping[str, str] = os.environ) -> Path:
@@ -106,25 +109,35 @@ def remove_environments(keep: Path | None = None) -> None:
 
 def relink(folder: Path) -> None:
     """Point the environment to this Blender's Python, if the one that made it is gone."""
-    record = _read_record(folder.parent)
-    if Path(record.get("base", "")).is_file() and environment_python(folder).is_file():
+    if _is_linked(folder):
         return
     for link in folder.glob("bin/python*"):
         link.unlink()
     _maintain(folder, [sys.executable, "-m", "venv", "--without-pip", folder])
-    _write_record(folder.parent, record | {"base": sys.executable})
+    _write_record(folder.parent, _read_record(folder.parent) | {"base": sys.executable})
 
 
 def update_backend(folder: Path) -> None:
     """Follow an update of Blender or of the add-on. This takes seconds and no network."""
-    relink(folder)
-    wheel = bundled_wheel()
-    if not wheel or _read_record(folder.parent).get("wheel") == _describe(wheel)["wheel"]:
+    if _is_linked(folder) and not _newer_wheel(folder):
         return
-    pip = [str(environment_python(folder)), "-m", "pip", "--isolated", "install", "--no-user"]
-    options = ["--no-index", "--no-deps", "--force-reinstall", "--disable-pip-version-check"]
-    _maintain(folder, [*pip, *options, wheel])
-    record_installed(folder, wheel)
+    with locked(data_folder(), _UPDATE_SECONDS):
+        relink(folder)
+        if wheel := _newer_wheel(folder):
+            pip = [str(environment_python(folder)), "-m", "pip", "--isolated", "install"]
+            options = ["--no-user", "--no-index", "--no-deps", "--force-reinstall"]
+            _maintain(folder, [*pip, *options, "--disable-pip-version-check", wheel])
+            record_installed(folder, wheel)
+
+
+def _is_linked(folder: Path) -> bool:
+    base = Path(_read_record(folder.parent).get("base", ""))
+    return base.is_file() and environment_python(folder).is_file()
+
+
+def _newer_wheel(folder: Path) -> Path | None:
+    wheel, installed = bundled_wheel(), _read_record(folder.parent).get("wheel")
+    return wheel if wheel and installed != _describe(wheel)["wheel"] else None
 
 
 def _maintain(folder: Path, command: list[str | Path]) -> None:

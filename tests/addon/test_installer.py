@@ -28,7 +28,7 @@ from puresample_blender.installer.plan import (
     source_options,
     this_platform,
 )
-from puresample_blender.jobs import Job, State
+from puresample_blender.jobs import Job, JobQueue, State
 from puresample_blender.launcher import BackendProcess, environment, interpreter
 from puresample_blender.launcher.failures import explain
 from puresample_blender.launcher.launching import environment_python, launch_options
@@ -344,6 +344,44 @@ def test_online_from_own_sources_then_an_extra_then_a_new_blender(wheels, tmp_pa
     python.unlink()
     python.symlink_to("/gone/python")
     assert bake().state is State.DONE
+
+
+OTHER_BLENDER = """
+import pathlib, runpy, sys
+with runpy.run_path(sys.argv[1])["locked"](pathlib.Path(sys.argv[2])):
+    print(flush=True)
+    input()
+"""
+
+
+def test_only_one_blender_at_a_time_changes_the_folder(wheels, monkeypatch):
+    monkeypatch.setattr(installer, "obstacle", lambda: None)
+    release(wheels, "1")
+    first = installer.install()
+    installer.queue.advance()
+    (theirs := environment.spare_folder() / "theirs").touch()
+    queue = JobQueue()
+    second = queue.add(Job("Install Backend", first.work))
+    queue.advance()
+    queue.close()
+    assert "Another Blender" in second.message and theirs.exists()
+
+    # An installer that has lost its Blender still keeps the others out.
+    while first.stage == "Starting":
+        installer.queue.advance()
+    installer.queue._steps.close()
+    with pytest.raises(PureSampleError, match="Another Blender"):
+        environment.locked(environment.data_folder()).__enter__()
+    installer.queue.close()
+
+    script = Path(environment.__file__).with_name("lock.py")
+    command = [sys.executable, "-c", OTHER_BLENDER, script, environment.data_folder()]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        other.stdout.readline()
+        with pytest.raises(PureSampleError, match="Another Blender"):
+            installer.remove()
+        other.kill()
+    installer.remove()
 
 
 @pytest.mark.parametrize("record", [b"", b"[]", b'{"folder": 1}', b'{"folder": "../.."}', b"\xff"])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import material as stored
 from .errors import PureSampleError
+from .files import check_writable
 from .material.measurements import MeasuredError
 from .runtime.cache import remove_checkpoints
 
@@ -29,8 +30,15 @@ class Material:
     True
     """
 
-    def __init__(self, contents: stored.Material, checkpoints: Sequence[Path] = ()) -> None:
+    def __init__(
+        self,
+        contents: stored.Material,
+        checkpoints: Sequence[Path] = (),
+        inputs: Sequence[Path] = (),
+        origin: Path | None = None,
+    ) -> None:
         self._contents, self._checkpoints = contents, checkpoints
+        self._inputs, self._origin = inputs, origin and origin.absolute()
         # A material that nobody tries to save leaves no checkpoints behind.
         self._cleanup = weakref.finalize(self, remove_checkpoints, checkpoints)
 
@@ -61,6 +69,7 @@ class Material:
         >>> puresample.load("twill.puresample").save("copy.puresample")
         """
         self._cleanup.detach()
+        check_writable(Path(path), self._inputs)
         stored.write_material(self._contents, path)
         remove_checkpoints(self._checkpoints)
 
@@ -98,7 +107,8 @@ class Material:
         if not isinstance(dyes, Mapping | None):
             raise PureSampleError('Give the dyes by their names, as in {"warp": (0.1, 0.2, 0.6)}.')
         suffix = choose_format(os.fspath(path), spectral)
-        request = Request(self._contents.in_colours(dyes or {}), spectral)
+        material = self._contents.in_colours(dyes or {})
+        request = Request(material, spectral, origin=self._origin, inputs=self._inputs)
         return export(request, Path(path), suffix)
 
     def __str__(self) -> str:
@@ -116,7 +126,7 @@ def load(path: str | os.PathLike[str]) -> Material:
     """
     if not isinstance(path, str | os.PathLike):
         raise PureSampleError(f"Give the path of a .puresample file, not {type(path).__name__}.")
-    return Material(stored.read_material(path))
+    return Material(stored.read_material(path), origin=Path(path))
 
 
 def bake(
@@ -131,6 +141,7 @@ def bake(
     seed: int = 0,
     progress: Progress | None = None,
     _effort: float = 1.0,
+    _output: Path | None = None,
 ) -> Material:
     """Bake a recipe, mesh, height map or measured BRDF; a recipe as a dict; or a `Source`.
 
@@ -156,12 +167,18 @@ def bake(
     reporter = Listener()
     reporter.progress("Reading the source", 0)
     loaded = _as_source(source, up, device)
+    inputs, origin = [], None
+    if loaded is not source:
+        inputs, origin = loaded.inputs.paths, loaded.inputs.path
+    if _output:
+        check_writable(_output, inputs)
     # torch takes seconds to import, so a bad recipe is refused first.
     require_torch()
     from . import baking
 
     checkpoints: list[Path] = []
-    return Material(baking.bake(loaded, settings, reporter, checkpoints.extend), checkpoints)
+    contents = baking.bake(loaded, settings, reporter, checkpoints.extend)
+    return Material(contents, checkpoints, inputs, origin)
 
 
 def _as_source(source: Any, up: str | None, device: str) -> Source:

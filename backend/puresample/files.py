@@ -1,23 +1,45 @@
-"""Writing output files whole or not at all."""
+"""Writing output files whole or not at all, and never over an input."""
 
 import errno
+import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import PureSampleError
 
 _unfinished: set[Path] = set()
+scratch_listeners: list[Callable[[Path], object]] = []
+"""Each is told of every scratch file and folder."""
 
 
-def check_writable(path: Path) -> None:
-    """Refuse an output path before minutes of work are spent on it."""
+def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse an output that cannot be written or is an input, before any work is spent on it."""
     # Only a trial tells: permissions say nothing of a full disk or of a network share's rules.
     with _scratch_file(path) as scratch:
         scratch.write_bytes(b"\0")
+    for source in inputs if path.exists() else ():
+        if os.path.exists(source) and path.samefile(source):
+            raise PureSampleError(f"The output would replace the source, {source}. Name another.")
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def places(source: Path, folder: Path) -> tuple[str, ...]:
+    """Return a source's absolute path, and its path from an output's folder.
+
+    One of them stays the same if the folder moves, whether alone or with the source.
+    """
+    path = source.parent.resolve() / source.name
+    if path.drive != folder.resolve().drive:
+        return (str(path),)
+    return str(path), Path(os.path.relpath(path, folder.resolve())).as_posix()
 
 
 @contextmanager
@@ -36,7 +58,7 @@ def write_file(path: Path, data: bytes) -> None:
 @contextmanager
 def _scratch_file(path: Path) -> Iterator[Path]:
     scratch = path.parent / f".puresample-{os.getpid()}-{len(_unfinished)}{path.suffix}"
-    _unfinished.add(scratch)
+    _begin(scratch)
     try:
         if path.is_dir():
             raise PureSampleError(f"Cannot write {path}: it is a folder. Give a file name.")
@@ -56,12 +78,18 @@ def _scratch_file(path: Path) -> Iterator[Path]:
 def scratch_folder(parent: Path) -> Iterator[Path]:
     """Yield an empty folder in `parent`, which is deleted however the command ends."""
     folder = Path(tempfile.mkdtemp(prefix=".puresample-", dir=parent))
-    _unfinished.add(folder)
+    _begin(folder)
     try:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
         _unfinished.discard(folder)
+
+
+def _begin(scratch: Path) -> None:
+    _unfinished.add(scratch)
+    for listener in scratch_listeners:
+        listener(scratch.absolute())
 
 
 def remove_unfinished() -> None:

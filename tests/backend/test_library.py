@@ -19,6 +19,7 @@ from PIL import Image
 from puresample.cli import main
 from puresample.errors import PureSampleError
 from puresample.library import cluster
+from puresample.library.entries import Entry
 from puresample.library.parcel import Parcel
 from puresample.library.shelf import Shelf, name_sources
 from puresample.material import read_material
@@ -139,6 +140,29 @@ def test_a_missing_scheduler_or_dask_is_named(sources, tmp_path, capsys, monkeyp
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert bake(sources, tmp_path, "--scheduler=") == 1
     assert "puresample[cluster]" in capsys.readouterr().err
+
+
+def test_a_clusters_result_that_cannot_be_written_is_not_baked_again(
+    library, sources, tmp_path, monkeypatch
+):
+    output, material = tmp_path / "out" / "a.puresample", library / "painted.puresample"
+    baked = []
+
+    def bake_there(self, sources, settings, reporter):
+        for name, _ in sources:
+            baked.append(name)
+            output.parent.rmdir()
+            yield name, Entry(material.read_bytes())
+
+    monkeypatch.setenv("PURESAMPLE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(cluster.Cluster, "__init__", lambda *_: None)
+    monkeypatch.setattr(cluster.Cluster, "close", lambda _: None)
+    monkeypatch.setattr(cluster.Cluster, "bake", bake_there)
+    for status in (1, 0):
+        output.parent.mkdir()
+        assert bake(sources[2:], output, "--scheduler=") == status
+    assert baked == ["painted"] and output.is_file()
+    assert not list((tmp_path / "cache").iterdir())
 
 
 def wait_for(condition):

@@ -50,9 +50,11 @@ def test_a_script_keeps_its_checkpoint_only_after_a_failed_save(monkeypatch):
     assert not list(Path("cache").iterdir())
 
 
-@pytest.mark.parametrize("output", ["library/", "x" * 300 + ".puresample"], ids=["folder", "long"])
-def test_an_output_that_plainly_cannot_be_written_is_refused_first(output, monkeypatch, capsys):
-    Path("library/paint.puresample").mkdir(parents=True)
+def test_an_output_that_plainly_cannot_be_written_is_refused_first(monkeypatch, capsys):
+    def full(path, data):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
     forbid_training(monkeypatch)
-    assert main([*BAKE, output]) == 1
-    assert ".puresample: " in capsys.readouterr().err
+    assert main([*BAKE, "paint.puresample"]) == 1
+    assert "Cannot write" in capsys.readouterr().err

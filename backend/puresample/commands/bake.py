@@ -5,7 +5,6 @@ import os
 from pathlib import Path
 
 from .. import api
-from ..errors import PureSampleError
 from ..files import check_writable
 from ..models import MODELS
 from ..progress import Reporter
@@ -43,16 +42,12 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
         reporter.done(summary, path=str(output))
         return
 
-    check_writable(output)
-    if output.resolve() == source.resolve():
-        raise PureSampleError(f"The output would replace the source, {source}. Name another.")
+    check_writable(output, [source])
     if args.scheduler is None:
-        material = api.bake(
-            source, **options, up=args.up, progress=reporter.progress, _effort=args.effort
-        )
+        hidden = {"_effort": args.effort, "_output": output}
+        material = api.bake(source, **options, up=args.up, progress=reporter.progress, **hidden)
     else:
-        material = api.Material(
-            *bake_on_cluster(source, settings, args.up, args.scheduler, reporter)
-        )
+        baked = bake_on_cluster(source, output, settings, args.up, args.scheduler, reporter)
+        material = api.Material(*baked)
     material.save(output)
     reporter.done(f"Wrote {output}. {material}", path=str(output))

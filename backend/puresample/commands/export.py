@@ -38,7 +38,10 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
     material = read_material(args.material).in_colours(dict(args.dye))
     reporter.progress("Reading the material", 0)
     select_variant(args.device)
-    request = Request(material, args.spectral, _plugin_parameters(args), args.effort, reporter)
+    # The add-on's materials are temporary files, so one stands for all that share a source's name.
+    origin = Path("/Blender", material.header.source.name) if args.subprocess else args.material
+    parameters = _plugin_parameters(args)
+    request = Request(material, args.spectral, parameters, args.effort, reporter, origin)
     summary = export(request, Path(args.output), suffix)
     reporter.done(f"Wrote {args.output}. {summary}", path=args.output, summary=summary)
 

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from .. import options
+from ..files import check_writable
 from ..progress import Reporter
 from ..runtime.devices import select_variant
 
@@ -26,6 +27,7 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
     from ..rendering.images import Image, check_image_path, write_image
 
     check_image_path(args.output)
+    check_writable(args.output, [args.material])
     material = read_material(args.material)
     reporter.progress("Rendering the preview", 0)
     select_variant(args.device)

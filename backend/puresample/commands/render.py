@@ -3,9 +3,11 @@
 import argparse
 import time
 from pathlib import Path
+from xml.etree import ElementTree
 
 from .. import options
 from ..errors import PureSampleError
+from ..files import check_writable
 from ..progress import Reporter
 from ..runtime.devices import select_variant
 
@@ -29,7 +31,9 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
     from ..rendering.denoising import denoise
     from ..rendering.scenes import load_scene, render_passes
 
-    passes = render_passes(load_scene(args.scene), args.spp, args.seed, live=bool(args.passes))
+    scene = load_scene(args.scene)
+    check_writable(args.output, _scene_files(args.scene))
+    passes = render_passes(scene, args.spp, args.seed, live=bool(args.passes))
     reporter.progress("Rendering", 0)
     earlier_share, earlier_time = 0.0, time.monotonic()
     for index, (image, share) in enumerate(passes):
@@ -50,3 +54,18 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
             reporter.warning(f"The image keeps its noise. {error}")
     write_image(image, args.output)
     reporter.done(f"Wrote {args.output}", output=str(args.output))
+
+
+def _scene_files(path: Path) -> list[Path]:
+    """List a scene's XML files, and all that its plugins' parameters may name."""
+    import mitsuba as mi
+
+    state = mi.parser.parse_file(mi.parser.ParserConfig(mi.variant()), str(path))
+    files = [Path(str(file)) for file in state.files]
+    folders = {Path(), *(Path(str(folder)) for folder in mi.file_resolver()), path.parent}
+    for file in files:
+        for element in ElementTree.parse(file).iter("path"):
+            folders.add(file.parent / element.attrib["value"])
+    values = [value for node in state.nodes for _, value in node.props.items()]
+    names = {value for value in values if isinstance(value, str)}
+    return files + [folder / name for folder in folders for name in names]

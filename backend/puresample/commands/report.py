@@ -22,7 +22,7 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
 
     if args.output.suffix.lower() not in (".html", ".htm"):
         raise PureSampleError(f"Cannot write {args.output}: its name must end in .html.")
-    check_writable(args.output)
+    check_writable(args.output, [args.material])
     material = read_material(args.material)
     reporter.progress("Rendering the material", 0)
     select_variant()

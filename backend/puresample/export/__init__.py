@@ -42,6 +42,8 @@ def choose_format(name: str, spectral: bool) -> str:
 
 def export(request: Request, path: Path, suffix: str) -> str:
     """Returns the measured error and what is left out, in words."""
+    if suffix != FOLDER:
+        request.check_output(path)
     with _variant_of_the_plugin():
         outcome: Outcome = import_module(FORMATS[suffix], __name__).write(request, path)
     afar = ", seen from afar" if request.material.textured else ""

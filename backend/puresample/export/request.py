@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..bsdf import load_bsdf
+from ..files import check_writable
 from ..material import Material
 from ..material.measurements import Match
 from ..progress import Reporter
@@ -24,6 +26,13 @@ class Request:
     """Of the plugin, such as a tint."""
     effort: float = 1.0
     reporter: Reporter = field(default_factory=Reporter)
+    origin: Path | None = None
+    """The file that the material was read or baked from. A folder of maps belongs to it."""
+    inputs: Sequence[Path] = ()
+    """The files that it was baked from, where those are known."""
+
+    def check_output(self, path: Path) -> None:
+        check_writable(path, filter(None, [self.origin, *self.inputs]))
 
     def from_afar(self) -> mi.BSDF:
         return load_bsdf(self.material.from_afar(), **self.parameters)

@@ -21,6 +21,7 @@ from ..training.settings import BakeSettings
 if TYPE_CHECKING:
     from ..sources.base import Source
 
+NO_THUMBNAIL = "There is no thumbnail."
 THUMBNAIL_SIZE = 160
 _THUMBNAIL_SPP = 16
 
@@ -58,7 +59,7 @@ def bake_entry(source: Source, settings: BakeSettings, reporter: Reporter) -> En
         entry.material = material_bytes(material)
         entry.thumbnail = thumbnail(material)
     if entry.material and entry.failure:
-        entry.warnings.append(f"There is no thumbnail. {entry.failure}")
+        entry.warnings.append(f"{NO_THUMBNAIL} {entry.failure}")
         entry.failure = ""
     return entry
 

@@ -44,21 +44,31 @@ def bake_library(
         def file_away(name: str, entry: Entry) -> None:
             with entry.taking_notes():
                 shelf.put(name, entry)
+            shelf.notes[name] = Entry(warnings=entry.warnings, failure=entry.failure)
             tally.add(name, entry)
 
         def outdated() -> Iterator[tuple[str, Source]]:
-            for name, path in named.items():
-                tally.name = name
+            for wanted, path in named.items():
+                tally.name = wanted
                 tally.progress("Reading the source", 0)
                 entry, source = Entry(), None
                 with entry.taking_notes():
-                    check_writable(shelf.path(name))
                     source = _load(path, up)
-                if source and not shelf.is_up_to_date(name, source.fingerprint, settings):
+                name = shelf.claim(wanted, path, source.fingerprint if source else "")
+                if source:
+                    with entry.taking_notes():
+                        shelf.check_outputs(name, source.inputs.paths)
+                if not source or entry.failure:
+                    file_away(name, entry)
+                    continue
+                if not shelf.is_up_to_date(name, source.fingerprint, settings):
+                    if name != wanted:
+                        reporter.warning(f"{path} is baked as {shelf.path(name).name}.")
                     tally.name = name if scheduler is None else ""
                     yield name, source
                     continue
-                if source and not shelf.thumbnail(name).is_file():
+                entry.warnings += shelf.warnings(name) or source.warnings
+                if not shelf.thumbnail(name).is_file():
                     with entry.taking_notes():
                         entry.thumbnail = thumbnail(read_material(shelf.path(name)))
                 file_away(name, entry)
@@ -77,13 +87,20 @@ def bake_library(
 
 
 def bake_on_cluster(
-    path: Path, settings: BakeSettings, up: str | None, scheduler: str, reporter: Reporter
+    path: Path,
+    output: Path,
+    settings: BakeSettings,
+    up: str | None,
+    scheduler: str,
+    reporter: Reporter,
 ) -> tuple[Material, list[Path]]:
     """Return the material, and the checkpoints that hold it until it is written."""
     with _baker(scheduler, settings) as bake:
         from ..recipes import load_source
 
-        ((_, entry),) = bake([(path.stem, load_source(path, up))], settings, reporter)
+        source = load_source(path, up)
+        check_writable(output, source.inputs.paths)
+        ((_, entry),) = bake([(path.stem, source)], settings, reporter)
     for warning in entry.warnings:
         reporter.warning(warning)
     if entry.failure:
@@ -116,10 +133,14 @@ def _bake_once(
     def unbaked() -> Iterator[tuple[str, Source]]:
         for name, source in sources:
             path = kept[name] = checkpoint_path(source.name, source.fingerprint, settings)
-            if path.is_file():
-                found[name] = Entry(path.read_bytes(), b"", source.warnings, checkpoints=[path])
-            else:
+            entry = Entry(warnings=source.warnings, checkpoints=[path])
+            with entry.taking_notes():
+                entry.material = path.read_bytes()
+                entry.thumbnail = thumbnail(read_material(entry.material))
+            if entry.failure:
                 yield name, source
+            else:
+                found[name] = entry
 
     for name, entry in cluster.bake(unbaked(), settings, reporter):
         entry.checkpoints = [kept[name]]

@@ -6,20 +6,22 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from html import escape
+from itertools import chain, count
 from pathlib import Path
 from string import Template
 from urllib.parse import quote
 
 from ..errors import PureSampleError
-from ..files import check_writable, write_file
+from ..files import check_writable, digest, places, write_file
 from ..material import Header, describe_error, read_material
 from ..runtime.cache import remove_checkpoints
 from ..training.settings import BakeSettings
 from ..version import __version__
-from .entries import THUMBNAIL_SIZE, Entry
+from .entries import NO_THUMBNAIL, THUMBNAIL_SIZE, Entry
+from .records import Record, read_records, write_record
 
 SUFFIX = ".puresample"
-_SIGNATURE = b'<meta name="generator" content="puresample">'
+_SIGNATURE = " · PureSample library</title>".encode()
 
 
 def name_sources(sources: Sequence[Path]) -> dict[str, Path]:
@@ -28,7 +30,7 @@ def name_sources(sources: Sequence[Path]) -> dict[str, Path]:
     stems = Counter(path.stem.casefold() for path in paths)
     beside = Counter((path.parent, path.stem.casefold()) for path in paths)
     named: dict[str, Path] = {}
-    taken = {stem for stem, count in stems.items() if count == 1}
+    taken = {stem for stem, uses in stems.items() if uses == 1}
     for path, source in paths.items():
         name, stem = path.stem, path.stem.casefold()
         if stems[stem] > 1:
@@ -48,17 +50,74 @@ class Shelf:
         self.folder, self.index = folder, folder / "index.html"
         if not folder.is_dir() and (folder.exists() or folder.suffix == SUFFIX):
             raise PureSampleError(f"{folder} names a file. Several sources need a folder.")
-        if self.index.is_file() and _SIGNATURE not in self.index.read_bytes():
+        self._earlier_page = self.index.read_bytes() if self.index.is_file() else _SIGNATURE
+        if _SIGNATURE not in self._earlier_page:
             raise PureSampleError(
                 f"The library's page would replace {self.index}. Move it, or name another folder."
             )
         folder.mkdir(parents=True, exist_ok=True)
         check_writable(self.index)
         self._headers: dict[str, Header] = {}
-        self._notes: dict[str, Entry] = {}
+        self.notes: dict[str, Entry] = {}
+        """This run's warnings and failures, for the page."""
         for path in folder.glob(f"*{SUFFIX}"):
             with suppress(PureSampleError):
                 self._headers[path.stem] = read_material(path).header
+        self._records = read_records(folder)
+        self._taken = {path.name.casefold() for path in folder.iterdir()}
+        self._claims: dict[str, tuple[str, ...]] = {}
+
+    def claim(self, wanted: str, source: Path, fingerprint: str) -> str:
+        """Return the name of the source's earlier material, or else one that replaces nothing."""
+        here = places(source, self.folder)
+        longer = f"{Path(here[0]).parent.name}-{source.stem}"
+        usual = [wanted, source.stem, longer]
+        usual += [f"{name}-{source.suffix[1:]}" for name in usual[1:]]
+        earlier = chain(
+            (name for name, record in self._records.items() if set(here) & set(record.places)),
+            (name for name in usual if self._is_unowned_bake_of(name, fingerprint)),
+        )
+        own = (name for name in earlier if self._may_be_replaced(name, fingerprint))
+        unused = filter(self._is_free, chain([wanted], (longer + "_" * n for n in count())))
+        name = next(name for name in chain(own, unused) if name not in self._claims)
+        self._claims[name] = here
+        self._taken.add(self.path(name).name.casefold())
+        return name
+
+    def _may_be_replaced(self, name: str, fingerprint: str) -> bool:
+        """Tell that no other source's material has been put in the place of the recorded one."""
+        header, record = self._headers.get(name), self._records.get(name)
+        known = (fingerprint, record and record.fingerprint)
+        return not header or header.source.fingerprint in known
+
+    def _is_unowned_bake_of(self, name: str, fingerprint: str) -> bool:
+        """Recognise a material that has no record, or whose source has moved."""
+        header, record = self._headers.get(name), self._records.get(name)
+        if record and any((self.folder / place).exists() for place in record.places):
+            return False
+        return bool(header and fingerprint and header.source.fingerprint == fingerprint)
+
+    def _is_free(self, name: str) -> bool:
+        if self.path(name).name.casefold() in self._taken:
+            return False
+        return not self.thumbnail(name).exists() or self._owns_thumbnail(name)
+
+    def _owns_thumbnail(self, name: str) -> bool:
+        path, record = self.thumbnail(name), self._records.get(name)
+        if not path.is_file():
+            return False
+        if record:
+            return record.thumbnail == digest(path)
+        return f'src="{self._address(path)}"'.encode() in self._earlier_page
+
+    def check_outputs(self, name: str, inputs: Sequence[Path]) -> None:
+        check_writable(self.path(name), inputs)
+        if self._owns_thumbnail(name):
+            check_writable(self.thumbnail(name), inputs)
+
+    def warnings(self, name: str) -> list[str]:
+        """Return what the material's bake warned of."""
+        return list(self._records[name].warnings) if name in self._records else []
 
     def path(self, name: str) -> Path:
         return self.folder / f"{name}{SUFFIX}"
@@ -77,19 +136,33 @@ class Shelf:
 
     def put(self, name: str, entry: Entry) -> None:
         """Write what the entry has. After a failure, an earlier material stays."""
+        if entry.failure:
+            return
+        picture, owns_picture = self.thumbnail(name), self._owns_thumbnail(name)
         if entry.material:
             header = read_material(entry.material).header
-            self.thumbnail(name).unlink(missing_ok=True)
             write_file(self.path(name), entry.material)
             remove_checkpoints(entry.checkpoints)
             self._headers[name] = header
-        if entry.thumbnail:
-            self.thumbnail(name).parent.mkdir(exist_ok=True)
-            write_file(self.thumbnail(name), entry.thumbnail)
-        self._notes[name] = Entry(warnings=entry.warnings, failure=entry.failure)
+        if entry.material and owns_picture:
+            picture.unlink()
+            owns_picture = False
+        if entry.thumbnail and not picture.exists():
+            picture.parent.mkdir(exist_ok=True)
+            write_file(picture, entry.thumbnail)
+            owns_picture = True
+        record = Record(
+            places=self._claims[name],
+            fingerprint=self._headers[name].source.fingerprint,
+            thumbnail=digest(picture) if owns_picture else "",
+            warnings=tuple(text for text in entry.warnings if not text.startswith(NO_THUMBNAIL)),
+        )
+        if record != self._records.get(name):
+            write_record(self.folder, name, record)
+            self._records[name] = record
 
     def write_index(self) -> None:
-        failed = {name for name, entry in self._notes.items() if entry.failure}
+        failed = {name for name, entry in self.notes.items() if entry.failure}
         names = sorted({*self._headers, *failed}, key=lambda n: (n not in failed, n.casefold()))
         page = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
         text = page.substitute(
@@ -100,7 +173,8 @@ class Shelf:
         write_file(self.index, text.encode(errors="replace"))
 
     def _card(self, name: str) -> str:
-        header, notes = self._headers.get(name), self._notes.get(name, Entry())
+        header, notes = self._headers.get(name), self.notes.get(name)
+        notes = notes or Entry(warnings=self.warnings(name))
         title, picture, lines = f"<bdi>{escape(name)}</bdi>", "", []
         if notes.failure:
             kept = " The earlier bake is kept." if header else ""

@@ -5,17 +5,19 @@ from __future__ import annotations
 import hashlib
 import json
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .. import shaders
 from ..errors import PureSampleError
+from ..files import digest
 from ..readers.formats import BRDFS, MESHES, identify
 from ..readers.text import decode
 from ..sources.base import Source
 from ..sources.inputs import Inputs
 from .kinds import KINDS
-from .table import Context, Table, digest
+from .table import Context, Table
 
 _MAX_RECIPE_BYTES = 4 << 20
 
@@ -36,7 +38,7 @@ def load_source(path: Path | str, up: str | None = None) -> Source:
         raise
     except OSError as error:
         raise PureSampleError(f"Cannot read {path}: {error.strerror or error}.") from error
-    source.name = path.stem
+    source.name, source.inputs = path.stem, replace(source.inputs, path=path)
     return source
 
 

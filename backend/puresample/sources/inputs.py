@@ -13,3 +13,9 @@ class Inputs:
     folder: Path
     files: dict[str, Path]
     """All that were opened, by their names in the recipe. Those that other files name follow."""
+    path: Path | None = None
+    """The file that the user named, unless the recipe was a dict."""
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path.absolute() for path in (self.path, *self.files.values()) if path]

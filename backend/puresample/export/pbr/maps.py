@@ -22,6 +22,8 @@ from .fit import fit_texels
 from .model import Pbr
 
 COLOURS = ("base_color", "sheen")
+SIGNED = {"normal": (1, 1, 1), "anisotropy": (1, 1, 0)}
+"""These channels run from -1 to 1."""
 _LARGEST_FIT = 256
 """Larger maps take the lobes' shapes from so many texels a side, and add their own colours."""
 _MOST_GAIN = 1.3
@@ -52,8 +54,7 @@ class Maps:
             return np.where(
                 values <= 0.0031308, 12.92 * values, 1.055 * values ** (1 / 2.4) - 0.055
             )
-        signed = {"normal": np.ones(3), "anisotropy": np.array([1, 1, 0])}.get(name, 0)
-        return np.where(signed, values / 2 + 0.5, values)
+        return np.where(SIGNED.get(name, 0), values / 2 + 0.5, values)
 
 
 def png(stored: np.ndarray, bits: int = 8) -> bytes:

@@ -302,6 +302,33 @@ def test_ends_inside_a_kernel_and_keeps_the_earlier_file(ending, tmp_path):
     assert output.read_text() == "earlier"
 
 
+HOLDING_THE_GIL = """
+import ctypes, pathlib, sys
+from puresample import files
+from puresample.runtime.lifetime import end_with_parent
+
+end_with_parent()
+with files.atomic_output(pathlib.Path(sys.argv[1])) as scratch:
+    scratch.write_text("half")
+    library = ctypes.PyDLL(None)
+    library.write(1, b"stuck\\n", 6)
+    library.sleep(600)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="calls the POSIX C library")
+def test_ends_with_its_parent_while_native_code_holds_the_gil(tmp_path):
+    command = [sys.executable, "-c", HOLDING_THE_GIL, tmp_path / "image.png"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout.readline() == b"stuck\n"
+            process.stdin.close()
+            assert process.wait(2) != 0
+        finally:
+            process.kill()
+    assert not list(tmp_path.iterdir())
+
+
 @given(st.integers(0, 500), st.integers(0, 15), st.sampled_from(["f4", "u4"]))
 def test_an_aligned_copy_is_aligned_wherever_the_array_lies(size, offset, kind):
     values = np.arange(size + offset + 1, dtype=kind)[offset:]

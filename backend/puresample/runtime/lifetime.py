@@ -4,16 +4,19 @@ Python runs signal handlers on the main thread, which can be inside a kernel for
 threads watch for both events, and end the process without unwinding it.
 """
 
+import json
 import os
 import signal
 import socket
+import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import NoReturn
 
-from ..files import remove_unfinished
+from ..files import remove_unfinished, scratch_listeners
 
 _SIGNALS = [
     getattr(signal, name)
@@ -62,16 +65,29 @@ def ending_on_signals(farewell: Callable[[], None]) -> Iterator[None]:
 
 
 def end_with_parent() -> None:
-    """End when standard input closes, which it does however the parent ends."""
+    """End when standard input closes, which it does however the parent ends.
+
+    The watchdog reads that input. It asks this process to end, and kills it if it does not.
+    """
+    script = Path(__file__).with_name("watchdog.py")
+    watchdog = subprocess.Popen(
+        [sys.executable, "-I", "-S", script, str(os.getpid())],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=sys.stdin,
+        start_new_session=True,
+    )
     # On Windows a pending read of descriptor 0 blocks every library that inspects it as it loads.
-    pipe = os.dup(sys.stdin.fileno())
     with open(os.devnull) as nothing:
         os.dup2(nothing.fileno(), sys.stdin.fileno())
+    assert watchdog.stdin
+    # A bare descriptor stays open while Python shuts down, which can hang too.
+    pipe = os.dup(watchdog.stdin.fileno())
+    scratch_listeners.append(lambda path: os.write(pipe, f"{json.dumps(str(path))}\n".encode()))
 
     def watch() -> None:
-        with suppress(OSError):
-            while os.read(pipe, 4096):
-                pass
+        assert watchdog.stdout
+        os.read(watchdog.stdout.fileno(), 1)
         _end(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -9,7 +9,9 @@ from pathlib import Path
 _TRIAL = """
 import sys
 sys.path.append(sys.argv[2])
-import puresample, mitsuba
+from puresample.runtime.lifetime import end_with_parent
+end_with_parent()
+import mitsuba
 mitsuba.set_variant(sys.argv[1])
 from puresample.sources.trial import run_trial
 run_trial()
@@ -21,11 +23,13 @@ _CAUSE = re.compile(r"COMPILE ERROR|jit_optix_api_init|LLVM ERROR")
 
 def probe_variant(variant: str, environment: dict[str, str] | None = None) -> str | None:
     """Trace walks and render a few pixels with `variant`. Return what went wrong, or None."""
+    # The trial ends when this pipe closes, so one that hangs does not outlive this process.
+    reading, writing = os.pipe()
     try:
         trial = subprocess.run(
             [sys.executable, "-P", "-c", _TRIAL, variant, Path(__file__).parents[2]],
             env={**os.environ, **(environment or {})},
-            stdin=subprocess.DEVNULL,
+            stdin=reading,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             errors="replace",
@@ -36,6 +40,9 @@ def probe_variant(variant: str, environment: dict[str, str] | None = None) -> st
         return f"a trial did not end within {_TIMEOUT} s"
     except OSError as error:
         return f"a trial could not be started: {error}"
+    finally:
+        os.close(reading)
+        os.close(writing)
     if trial.returncode == 0:
         return None
     lines = trial.stdout.strip().splitlines() or [f"exit status {trial.returncode}"]

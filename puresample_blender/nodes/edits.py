@@ -59,12 +59,14 @@ def _state(group: bpy.types.ShaderNodeTree) -> dict[str, dict[str, object]]:
 def _settings(node: bpy.types.Node) -> dict[str, object]:
     names = set(node.bl_rna.properties.keys()) - _OF_EVERY_NODE
     values = {name: getattr(node, name) for name in names}
-    settings = {name: v for name, v in values.items() if isinstance(v, str | int | float)}
+    settings: dict[str, object] = {
+        name: value for name, value in values.items() if isinstance(value, str | int | float)
+    }
     if "image" in values:
         image = node.image
         packed = image.packed_file.data if image and image.packed_file else b""
         settings["image"] = [hashlib.sha256(packed).hexdigest(), bool(image and image.is_dirty)]
-    return dict(settings)
+    return settings
 
 
 def _typed(socket: bpy.types.NodeSocket) -> list[str]:

@@ -105,6 +105,7 @@ def test_a_tile_that_is_renamed_and_duplicated_keeps_its_material(name_of_copy, 
         reopen(tmp_path)
     tile, material = bpy.data.objects["Renamed"], bpy.data.materials["Tile Baked"]
     tile.name = "Renamed again"
+    assert results.material_of_tile(tile) == material
     assert store(bpy.data.objects[name_of_copy], OTHER) != material
     assert storage.material_data(material) == FIRST
     assert store(tile, SECOND) == material
@@ -143,6 +144,15 @@ def test_renamed_materials_of_a_released_file_keep_their_dyes():
     sockets = dye_inputs(storage.find_group_node(material))
     assert sockets["wool"].default_value[2] == 0.25 and sockets["silk"].is_linked
     assert len(bpy.data.node_groups) == 1
+
+
+def test_a_dye_of_another_material_does_not_inherit_a_socket():
+    tile = flat_tile("Tile")
+    bpy.data.materials.new("warp")
+    node = storage.find_group_node(store(tile, weave("warp", "without a material")))
+    node.inputs["warp"].default_value = GREEN
+    store(tile, weave("pile", "without a material"))
+    assert "warp" not in node.inputs and node.inputs["pile"].default_value[:] != GREEN
 
 
 def first(group, kind):

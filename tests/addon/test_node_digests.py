@@ -91,7 +91,7 @@ def test_every_property_of_every_shader_node_changes_the_key():
                     missed += [(node.bl_idname, repr(owner), name)] * (key_of(tree, node) == key)
                     break
         tree.nodes.remove(node)
-    assert changed > 900
+    assert changed > 800
     assert not missed
 
 

@@ -1,5 +1,6 @@
 """The closures of a fit, one row of nodes each."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -26,6 +27,7 @@ class Found(NamedTuple):
 class ClosureWriter:
     def __init__(self, graph: Graph, frame: Frame, view: View, dyeing: Dyeing | None) -> None:
         self._graph, self._frame, self._view, self._dyeing = graph, frame, view, dyeing
+        self._scattered_dyeing = dyeing
         with graph.row("What all closures share"):
             self._tint = tint(graph)
             # Cycles counts a lobe's rotation in turns about the normal, whichever way that points.
@@ -37,6 +39,13 @@ class ClosureWriter:
             # The engines differ in that only Cycles numbers a mesh's islands.
             (island,) = graph.source("ShaderNodeNewGeometry", "Random Per Island")
             self._in_cycles = graph.math("GREATER_THAN", island, 0, label="Cycles 1, EEVEE 0")
+
+    def with_term_gains(self, gains: Pixel) -> "ClosureWriter":
+        """Give a writer whose scattering closures have these gains on the dyes' terms."""
+        assert self._dyeing
+        writer = copy.copy(self)
+        writer._scattered_dyeing = self._dyeing.scaled(gains)
+        return writer
 
     def add_sum(
         self, maps: LevelMaps, stacks: Sequence[Stack | Repeating], switches: Mapping[int, Value]
@@ -71,7 +80,7 @@ class ClosureWriter:
             total = graph.shader("ShaderNodeMixShader", {0: is_shadow, 1: total})
             if "transparent" not in kinds:
                 return total
-            colour = self._colour(look_up(kinds.index("transparent")), tinted=False)
+            colour = self._colour(look_up(kinds.index("transparent")), scatters=False)
             colour = graph.vector("MINIMUM", colour, (1, 1, 1))
             return self._sum(total, graph.shader("ShaderNodeBsdfTransparent", {"Color": colour}))
 
@@ -136,13 +145,13 @@ class ClosureWriter:
         matt = graph.shader("ShaderNodeBsdfDiffuse", {"Color": colour, "Normal": normal})
         return self._sum(matt, rim) if rim else matt
 
-    def _colour(self, found: Found, tinted: bool = True) -> Value:
+    def _colour(self, found: Found, scatters: bool = True) -> Value:
         factors = [each["colour"].rgb for each in found.pixels]
-        if self._dyeing:
+        if dyeing := self._scattered_dyeing if scatters else self._dyeing:
             images = found.images.by_texel or found.images.by_view
-            factors.append(self._dyeing.factor(images, found.pixels[-1]))
+            factors.append(dyeing.factor(images, found.pixels[-1]))
         colour = reduce(self._graph.product, factors)
-        return self._graph.vector("MULTIPLY", colour, self._tint) if tinted else colour
+        return self._graph.vector("MULTIPLY", colour, self._tint) if scatters else colour
 
     def _roughness(self, found: Found) -> Value:
         factors = (each["colour"].alpha for each in found.pixels)

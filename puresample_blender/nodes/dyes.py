@@ -1,14 +1,14 @@
 """The dyes' effect on a closure's colour. For dyes that are not linked, Cycles folds most of it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from puresample.closures.decoding import dye_terms
 from puresample.closures.images import Images
-from puresample.material import Dye
+from puresample.material import Header
 
 from .graph import Graph, Value
 from .lookups import Pixel
@@ -16,11 +16,23 @@ from .sockets import dye_colours
 
 
 class Dyeing:
-    def __init__(self, graph: Graph, dyes: Sequence[Dye], terms: np.ndarray) -> None:
-        self._graph = graph
+    """It holds the sockets of the dyes' terms, and mixes them for each closure."""
+
+    def __init__(self, graph: Graph, terms: list[Value]) -> None:
+        self._graph, self._terms = graph, terms
+
+    @staticmethod
+    def add(graph: Graph, header: Header, terms: np.ndarray) -> "Dyeing":
         with graph.row("Light that has met the dyes: not at all, once, and many times"):
-            colours = [_Colour(graph, colour) for colour in dye_colours(graph, dyes)]
-            self._terms = [term.socket for term in dye_terms(terms, colours, _Colour)]
+            colours = [_Colour(graph, colour) for colour in dye_colours(graph, header.dyes)]
+            found = dye_terms(terms, colours, header.dye_floor, _Colour)
+            return Dyeing(graph, [term.socket for term in found])
+
+    def scaled(self, gains: Pixel) -> "Dyeing":
+        """Multiply each term but the last by a channel of `gains`."""
+        graph, (*others, last) = self._graph, self._terms
+        factors = [*graph.split(gains.rgb), gains.alpha]
+        return Dyeing(graph, [*map(graph.scaled, others, factors), last])
 
     def factor(self, images: Images, pixels: dict[str, Pixel]) -> Value:
         graph = self._graph

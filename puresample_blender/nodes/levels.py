@@ -1,11 +1,9 @@
 """A fit as nodes: its smooth level, its detail, and the fade between them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from puresample.closures.images import ClosureMaps, Images, LevelMaps
-from puresample.material import Dye
+from puresample.material import Header
 
 from .closures import ClosureWriter
 from .dyes import Dyeing
@@ -16,13 +14,13 @@ from .parallax import add_noise, add_parallax, jittered
 from .placement import tile_frame, tile_position
 
 
-def add_levels(graph: Graph, maps: ClosureMaps, dyes: Sequence[Dye], name: str) -> Value:
+def add_levels(graph: Graph, maps: ClosureMaps, header: Header, name: str) -> Value:
     """Returns the shader. The images' names start with `name`."""
     either = maps.smooth or maps.detail
     assert either
     frame = tile_frame(graph, maps.detail is not None)
     view = add_view(graph, frame, len(either.closures[0].by_view.colour))
-    dyeing = None if maps.terms is None else Dyeing(graph, dyes, maps.terms)
+    dyeing = None if maps.terms is None else Dyeing.add(graph, header, maps.terms)
     writer = ClosureWriter(graph, frame, view, dyeing)
     smooth = maps.smooth and _add_smooth(graph, writer, maps.smooth, view, name)
     detail = maps.detail and _add_detail(graph, writer, maps.detail, view, f"{name} detail")
@@ -68,11 +66,15 @@ def _add_detail(
             by_texel = Stack(graph, f"{name} texels", texels, texel, view.side, "Closest")
 
     layers = [closure.by_view for closure in maps.closures]
+    if maps.term_gains is not None:
+        layers.append(Images(maps.term_gains))
     has_gaps = maps.parallax and maps.parallax.missed.any()
     if has_gaps and maps.openness is not None:
         layers.append(Images(maps.openness))
     with graph.row("How the view changes every texel"):
         by_view = Stack(graph, name, layers, view.position, view.side)
+        gains = None if maps.term_gains is None else by_view.pixels(len(maps.closures))["colour"]
+        writer = writer.with_term_gains(gains) if gains else writer
     total = writer.add_sum(maps, [by_view, by_texel], {})
     if not has_gaps:
         return total

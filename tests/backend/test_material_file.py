@@ -33,6 +33,7 @@ from puresample.material.contents import quantise_latents
 from puresample.material.measurements import Match, PictureError
 from puresample.material.schema import check_material
 from puresample.material.summary import OUTDATED
+from puresample.material.upgrade import FORMAT_VERSION
 from puresample.report import build_page
 
 GOOD = stored_materials.path("textured").read_bytes()
@@ -95,7 +96,7 @@ def test_a_file_survives_writing_and_reading(name, tmp_path):
     material = stored_materials.load(name)
     write_material(material, tmp_path / "é <&>.puresample")
     again = read_material(tmp_path / "é <&>.puresample")
-    assert again.header == replace(material.header, format_version=2)
+    assert again.header == replace(material.header, format_version=FORMAT_VERSION)
     assert material_bytes(again) == material_bytes(material)
     assert len(list(tmp_path.iterdir())) == 1
 
@@ -223,14 +224,21 @@ def test_the_error_is_put_in_plain_words():
     assert "bounce" not in words and OUTDATED not in words
 
 
-@pytest.mark.parametrize("fault", ["lobe", "albedo", "smooth", "dyed", "pictures"])
+@pytest.mark.parametrize(
+    "fault", ["lobe", "albedo", "relative_albedo", "highlight", "smooth", "dyed", "pictures"]
+)
 def test_the_verdict_follows_the_worst_measure(fault):
     header = stored_materials.load("weave").header
     good, bad = Match(0.01, 0.005, 0.001), Match(0.3, 0.005, 0.001)
     picture = PictureError(40, 0, 0.01, 0.005, 0.01, 0.005)
     error = replace(header.error, **vars(good), smooth=good, dyed=good, pictures=(picture,))
     assert describe_error(replace(header, error=error)).startswith("Excellent")
-    faults = {"smooth": bad, "dyed": bad, "pictures": (replace(picture, sky=0.4),)}
+    faults = {
+        "highlight": 0.9,
+        "smooth": bad,
+        "dyed": bad,
+        "pictures": (replace(picture, sky=0.4),),
+    }
     error = replace(error, **{fault: faults.get(fault, 0.3)})
     assert describe_error(replace(header, error=error)).startswith("Poor")
 

@@ -68,6 +68,8 @@ def test_a_sheer_textured_material_is_shown_close_up_and_from_behind():
     [
         ("error", "lobe", "standard quality"),
         ("error", "albedo", "Brightness"),
+        ("error", "relative_albedo", "Brightness"),
+        ("error", "highlight", "highlight"),
         ("error", "reciprocity", "Swapping"),
         ("walks", "fell_through", "floor"),
         ("walks", "bounce_limit", "cut off"),
@@ -75,7 +77,7 @@ def test_a_sheer_textured_material_is_shown_close_up_and_from_behind():
 )
 def test_advice_follows_the_fault(group, key, words):
     header, lobes = stored_materials.load("mixture").header, np.zeros(1)
-    good = {"lobe": 0.01, "albedo": 0.001, "reciprocity": 0.01}
+    good = {"lobe": 0.01, "albedo": 0.001, "relative_albedo": 0.001, "reciprocity": 0.01}
     angles = (replace(header.error.angles[0], lobe=0.01),)
     header = replace(header, error=replace(header.error, **good, angles=angles))
     assert not list(advise(header, lobes))

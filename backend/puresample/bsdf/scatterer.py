@@ -36,7 +36,7 @@ class Scatterer:
     def __init__(self, level: Level, colours: np.ndarray | None, parallax: bool = True) -> None:
         half = import_module(".render", MODELS[level.model].__name__)
         self._level, self._model = level, half.renderable(level, colours)
-        self._events, self._dyes_vary = 2 * level.sides - 1, colours is None and bool(level.dyes)
+        self._dyes_vary = colours is None and bool(level.dyes)
         self._texels = Texels(level, parallax) if level.textured else None
         self._symmetry = Symmetry.stored_in(level.arrays)
         self._correction = Correction(stored_tables(level.arrays))
@@ -112,22 +112,22 @@ class Scatterer:
         else:
             row = self._albedo_table(arrival.wi, dr.select(arrival.back, mi.UInt32(1), 0))
         dyes = arrival.dyes if self._dyes_vary else []
-        return _sums_of_terms(row, self._events, dyes, lambda rgb: mi.Color3f(*rgb), dr)
+        return _sums_of_terms(row, self._level, dyes, lambda rgb: mi.Color3f(*rgb), dr)
 
     def _tabulate_albedos(self, wi: Vector, colours: np.ndarray | None) -> Iterator[np.ndarray]:
         for inputs in table_inputs(wi, self._level.sides):
             outputs = evaluate(self._level.arrays, "albedo", inputs)
             if colours is not None:
                 row = list(outputs.T[..., None])
-                outputs = np.hstack(_sums_of_terms(row, self._events, list(colours), np.hstack, np))
+                outputs = np.hstack(_sums_of_terms(row, self._level, list(colours), np.hstack, np))
             yield outputs
 
 
-def _sums_of_terms(row: Vector, events: int, dyes: list[Any], rgb: Any, xp: Any) -> list[Any]:
+def _sums_of_terms(row: Vector, level: Level, dyes: list[Any], rgb: Any, xp: Any) -> list[Any]:
     """An albedo network's outputs are [event, amount or slope, term]. The amounts are for white."""
-    shifted = [
-        f - w for f, w in zip(dye_features(dyes, xp), white_features(len(dyes)), strict=True)
-    ]
+    features = dye_features(dyes, level.dye_floor, xp)
+    white = white_features(len(dyes), level.dye_floor)
+    shifted = [feature - origin for feature, origin in zip(features, white, strict=True)]
     terms = albedo_terms(len(dyes))
     width = (3 + len(shifted)) * terms
 
@@ -137,7 +137,7 @@ def _sums_of_terms(row: Vector, events: int, dyes: list[Any], rgb: Any, xp: Any)
         exponent = sum(feature * slope for feature, slope in zip(shifted, outputs[3:], strict=True))
         return rgb(outputs[:3]) * xp.exp(xp.minimum(exponent, MAX_DYE_EXPONENT))
 
-    blocks = [row[event * width : (event + 1) * width] for event in range(events)]
+    blocks = [row[event * width : (event + 1) * width] for event in range(2 * level.sides - 1)]
     return [sum(term(block[index::terms]) for index in range(terms)) for block in blocks]
 
 

@@ -1,48 +1,93 @@
-"""Making the detail as bright, over the whole tile, as the smooth level is from each view."""
+"""Giving fitted closures the material's albedo, over the whole tile and from each view."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from ..optimisation.amounts import fit_amounts
 from .formulas import sheen_albedo, spiral
-from .model import ClosureModel
+from .model import ClosureModel, Shown
 from .samples import spread_places
 from .views import by_view, view_grid
 
-_SIZE = 24
+SIZE = 24
+"""Along a side of the tables of gains."""
 _VIEWS_AT_ONCE = 16
 _HIGHEST_GAIN = 4
+_DARKEST = 3e-4
 
 Inputs = Callable[[np.ndarray, np.ndarray], list[Tensor]]
 """From views and points of entry to a model's inputs."""
 
 
+class DyedAlbedos(NamedTuple):
+    """The scattered light of a material in many colourways."""
+
+    features: np.ndarray
+    """`[colourway, 3, feature]`"""
+    albedos: np.ndarray
+    """`[colourway, view, 3]`, for the views of a table of gains."""
+
+
 @torch.no_grad()
 def balancing_gains(
-    model: ClosureModel, inputs: Inputs, albedo: np.ndarray, places: int, rng: np.random.Generator
-) -> np.ndarray:
-    """A table like `albedo`: the factors for scattered light, and for that which passes."""
-    views, layout = view_grid(_SIZE), model.layout
-    gains = []
-    for some in np.split(views, len(views) // _VIEWS_AT_ONCE):
-        wi = np.repeat(some, places, 0)
-        uv = spread_places(len(some), places, rng)
-        view, sheen, points = map(torch.from_numpy, (wi, sheen_albedo(wi), spiral(16)))
-        shown = model.show(view, sheen, inputs(wi, uv), points)
-        albedos = (shown.colours[..., : layout.scattering] * shown.albedos[:, None]).sum(-1)
+    model: ClosureModel,
+    inputs: Inputs,
+    albedo: np.ndarray,
+    dyed: DyedAlbedos | None,
+    places: int,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """Give the tables `gain` and, with dyes, `term_gain`.
+
+    The first is like `albedo`, and gives the closures that albedo in mid grey. The second has a
+    factor for each of the dyes' terms, which keeps the albedo right from black to white.
+    """
+    layout, gains, by_term = model.layout, [], []
+    for views, shown in _shown_from_all_views(model, inputs, places, rng):
+        energies = shown.colours[..., : layout.scattering] * shown.albedos[:, None]
         scattered, transparent, gaps = (
-            np.asarray(each).reshape(len(some), places, -1)
-            for each in (albedos, shown.colours[..., -1], shown.open)
+            np.asarray(each).reshape(len(views), places, -1)
+            for each in (energies.sum(-1), shown.colours[..., -1], shown.open)
         )
-        wanted, factors = by_view(albedo, some), []
+        wanted, factors = by_view(albedo, views), []
         if layout.sheer:
             factor, gaps = _direct_gain(transparent, gaps, wanted[:, 1:])
             factors.append(factor)
-        mean = ((1 - gaps) * scattered).mean(1, keepdims=True)
-        gains.append(np.concatenate([_ratio(wanted[:, :1], mean), *factors], 1))
-    return np.concatenate(gains).reshape(_SIZE, _SIZE, -1, 3)
+        gain = _ratio(wanted[:, :1], ((1 - gaps) * scattered).mean(1, keepdims=True))
+        gains.append(np.concatenate([gain, *factors], 1))
+        if dyed:
+            weights = shown.weights[..., : layout.scattering]
+            parts = (energies / (model.terms[:, :3].exp().T @ weights)) @ weights.mT
+            by_place = parts.numpy().reshape(len(views), places, 3, -1)
+            by_term.append(((gain * (1 - gaps))[..., None] * by_place).mean(1))
+    tables = {"gain": np.concatenate(gains).reshape(SIZE, SIZE, -1, 3)}
+    if dyed:
+        tables["term_gain"] = _term_gains(model, np.concatenate(by_term), dyed)
+    return {name: table.astype(np.float16) for name, table in tables.items()}
+
+
+def _shown_from_all_views(
+    model: ClosureModel, inputs: Inputs, places: int, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, Shown]]:
+    for views in np.split(view_grid(SIZE), SIZE**2 // _VIEWS_AT_ONCE):
+        wi = np.repeat(views, places, 0)
+        uv = spread_places(len(views), places, rng)
+        view, sheen, points = map(torch.from_numpy, (wi, sheen_albedo(wi), spiral(16)))
+        yield views, model.show(view, sheen, inputs(wi, uv), points)
+
+
+def _term_gains(model: ClosureModel, by_term: np.ndarray, dyed: DyedAlbedos) -> np.ndarray:
+    """`by_term`, `[view, 3, term]`, is what each term's colour is multiplied by in the albedo."""
+    colours = model.term_colours(torch.from_numpy(dyed.features))
+    # Each channel of each colourway is one sample.
+    terms = (colours[:, :, None] * torch.from_numpy(by_term).transpose(0, 1)).flatten(0, 1)
+    wanted = torch.from_numpy(dyed.albedos).mT.flatten(0, 1)
+    gains = fit_amounts(terms, wanted, torch.ones_like(terms[0]), _DARKEST)
+    return gains.nan_to_num(1).clamp(1e-3, _HIGHEST_GAIN**2).numpy().reshape(SIZE, SIZE, -1)
 
 
 def _direct_gain(

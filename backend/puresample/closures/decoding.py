@@ -108,12 +108,12 @@ def colours_for(albedo: Array, shares: Array, closure_albedos: Array, xp: Any) -
     return colours * (albedo / xp.clip(scattered, 0.05, None))[..., None]
 
 
-def dye_terms(terms: Array, dyes: Sequence[Any], xp: Any) -> list[Any]:
+def dye_terms(terms: Array, dyes: Sequence[Any], floor: float, xp: Any) -> list[Any]:
     """The functions of the dyes that every closure's colour is a mix of. Each is a colour.
 
     A row of `terms` has the logarithm of its colour at mid grey, then slopes on `dye_features`.
     """
-    features = dye_features(dyes, xp)
+    features = dye_features(dyes, floor, xp)
     return [
         xp.exp(sum((feature * row[3 + index] for index, feature in enumerate(features)), row[:3]))
         for row in terms

@@ -130,8 +130,9 @@ class _Run:
 
 def _importance(samples: Samples) -> Tensor:
     brightness = samples.albedo.sum(1)
-    usual = brightness.mean() + 1e-4
     # A dark colourway matters as much as a light one.
-    scale = (brightness + 0.25 * usual) / 1.25 if samples.dyes.shape[1] else usual
+    colourway = samples.colourway.long()
+    usual = (colourway.bincount(brightness) / colourway.bincount())[colourway] + 1e-4
+    scale = (brightness + 0.25 * usual + 2e-3) / 1.25 if samples.features.shape[-1] else usual
     # Grazing views are many, and cover little of a picture.
     return torch.as_tensor((samples.wi[:, 2] / 0.3).clamp(max=1).square() / scale)

@@ -18,7 +18,7 @@ from ..material.fit import Fit, LevelFit
 from ..optimisation.cpu import tuned_for_small_batches
 from ..runtime.devices import lend_a_core
 from .anchors import find_anchors
-from .balance import Inputs, balancing_gains
+from .balance import SIZE, DyedAlbedos, Inputs, balancing_gains
 from .comparison import Comparison
 from .descent import MEAN_TEXELS, Examples, Schedule, WholeTile, descend, error
 from .formulas import DISTRIBUTIONS
@@ -26,7 +26,7 @@ from .layout import Layout
 from .maps import FAITHFUL_ERROR
 from .model import ClosureModel, DetailModel, SmoothModel, first_terms
 from .parallax import tabulate_parallax
-from .samples import BAKED, Probe, Samples, random_views, spread_places
+from .samples import BAKED, GREY, Probe, Samples, random_views, spread_places
 from .stored import EDITION, PREFIX, SIDES, without_fit
 from .views import VIEW_SIZE, by_view, interpolate, view_features, view_grid
 
@@ -73,6 +73,7 @@ _GROUP_SIZES = {"flow": 8, "meanflow": 24}
 """Samples of these models are dear, so they get fewer and smaller groups."""
 _GROUPS_A_SAMPLE = 160
 _HELD_OUT = 384
+_BALANCED_COLOURWAYS = 48
 _MEASURED_COSINE = math.cos(math.radians(75))
 _HIGHEST_ALBEDO = 0.99
 """Leaves room for the error of quadrature and interpolation."""
@@ -126,6 +127,7 @@ class _Fitter:
         self._groups = round(np.clip(effort, 0.1, 2) * _GROUPS_A_SAMPLE * self._group_size)
         self._probe = Probe(material.from_afar(), self._rng)
         self._albedos = [self._tabulate_albedo(side) for side in self._sides]
+        self._dyed = [self._tabulate_dyed(side) for side in self._sides]
         self._lessons: dict[str, list[_Lessons]] = {}
         if material.smooth:
             self._lessons["smooth"] = self._draw_level(self._probe, 1, self._view_inputs)
@@ -143,7 +145,8 @@ class _Fitter:
             close = self._fit_detail() if self._material.detail else None
         whole = smooth or close
         assert whole
-        faithful, refracted = whole.error <= FAITHFUL_ERROR, _SHEER_LOBES[1] * self._material.sheer
+        faithful = max(whole.error, (close or whole).error) <= FAITHFUL_ERROR
+        refracted = _SHEER_LOBES[1] * self._material.sheer
         return Fit(whole.distribution, whole.error, faithful, EDITION, refracted, close)
 
     def _fit_smooth(self) -> LevelFit:
@@ -155,13 +158,16 @@ class _Fitter:
             if refracted:
                 found.append(find_anchors(samples, refracted, refracted=True))
             anchors, alpha = (torch.cat(parts) for parts in zip(*found, strict=True))
-            return SmoothModel(layout, anchors, alpha, self._terms)
+            return SmoothModel(layout, anchors, alpha, self._terms, samples)
 
         affordable = _AFFORDABLE_LOBES[self._material.textured + self._material.sheer]
         surplus = partial(Comparison.surplus, affordable=affordable)
-        fit, _ = self._fit_level("smooth", _SMOOTH.with_cost(surplus, _SURPLUS_COST), start)
-        for side in self._sides:
-            self._store("smooth", side, {"albedo": self._albedos[side].astype(np.float16)})
+        fit, models = self._fit_level("smooth", _SMOOTH.with_cost(surplus, _SURPLUS_COST), start)
+        for side, model in enumerate(models):
+            # The closures are built from the table of the albedo, so they need no other gain.
+            gains = self._balance(side, model, self._view_inputs, 1)
+            del gains["gain"]
+            self._store("smooth", side, gains | {"albedo": self._albedos[side].astype(np.float16)})
         return fit
 
     def _fit_detail(self) -> LevelFit:
@@ -169,7 +175,7 @@ class _Fitter:
 
         def start(samples: Samples) -> ClosureModel:
             anchors = _texel_anchors(samples, layout)
-            return DetailModel(layout, anchors, self._latents[0], self._terms)
+            return DetailModel(layout, anchors, self._latents[0], self._terms, samples)
 
         affordable = _AFFORDABLE_TEXEL_LOBES[self._material.sheer]
         surplus = partial(Comparison.texel_surplus, affordable=affordable)
@@ -177,10 +183,14 @@ class _Fitter:
         fit, models = self._fit_level("detail", schedule, start)
         places = round(512 * np.clip(self._effort, 0.25, 2))
         for side, model in enumerate(models):
-            inputs = partial(self._texel_inputs, side)
-            gains = balancing_gains(model, inputs, self._albedos[side], places, self._rng)
-            self._store("detail", side, {"gain": gains.astype(np.float16)})
+            self._store("detail", side, self._balance(side, model, self._texel_inputs, places))
         return fit
+
+    def _balance(
+        self, side: int, model: ClosureModel, inputs: Callable[..., list[Tensor]], places: int
+    ) -> dict[str, np.ndarray]:
+        wanted = self._albedos[side], self._dyed[side]
+        return balancing_gains(model.eval(), partial(inputs, side), *wanted, places, self._rng)
 
     def _fit_level(
         self, name: str, schedule: Schedule, start: Callable[[Samples], ClosureModel]
@@ -241,10 +251,21 @@ class _Fitter:
         """`[row, column, kind, 3]`, over the whole tile."""
         size, places = (VIEW_SIZE, 1) if self._material.smooth else (VIEW_SIZE // 4, 256)
         wi = np.repeat(view_grid(size), places, 0)
-        albedos = self._probe.albedos(side, wi, self._rng.random((len(wi), 2)))
+        albedos = self._probe.albedos(
+            side, wi, self._rng.random((len(wi), 2)), np.full(len(wi), GREY)
+        )
         table = albedos.reshape(size, size, places, -1, 3).mean(2).clip(0, 1)
         table[:, :, 0] = np.minimum(table[:, :, 0], _HIGHEST_ALBEDO * (1 - table[:, :, 1:].sum(2)))
         return np.asarray(table)
+
+    def _tabulate_dyed(self, side: int) -> DyedAlbedos | None:
+        if not len(self._terms):
+            return None
+        wi = np.tile(view_grid(SIZE), (_BALANCED_COLOURWAYS, 1))
+        colourways = np.arange(_BALANCED_COLOURWAYS).repeat(SIZE**2)
+        albedos = self._probe.albedos(side, wi, np.zeros((len(wi), 2)), colourways)[:, 0]
+        albedos = albedos.clip(0, _HIGHEST_ALBEDO).reshape(_BALANCED_COLOURWAYS, -1, 3)
+        return DyedAlbedos(self._probe.features[:_BALANCED_COLOURWAYS], albedos)
 
     def _view_inputs(self, side: int, wi: np.ndarray, uv: np.ndarray) -> list[Tensor]:
         return _tensors(view_features(wi), by_view(self._albedos[side], wi))

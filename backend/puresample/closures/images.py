@@ -95,6 +95,8 @@ class LevelMaps:
     parallax: Parallax | None = None
     openness: np.ndarray | None = None
     """A view image: the share of light that passes untouched where `parallax` has a gap."""
+    term_gains: np.ndarray | None = None
+    """A view image: factors on all the dyes' terms but the last, for scattered light."""
     shares_images: bool = True
     """Whether its images on the tile may be stacked, and interpolated only on average."""
 

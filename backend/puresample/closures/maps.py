@@ -28,7 +28,7 @@ from .images import (
     as_pixels,
     without_idle,
 )
-from .layout import Layout, dye_term_count
+from .layout import MAX_TERMS, Layout, dye_term_count
 from .parallax import tabulate_parallax
 from .shading import Shading
 from .stored import EDITION, SIDES, StoredFit, in_chunks
@@ -48,8 +48,12 @@ def describe_fit(header: Header) -> str:
     fit = header.closures
     if fit is None:
         return "Cycles and EEVEE show only this material's colour, until it is fitted for them."
-    is_faithful = fit.error <= FAITHFUL_ERROR
-    verdict = "Cycles keeps this look" if is_faithful else "Only Mitsuba shows this look"
+    if fit.error > FAITHFUL_ERROR:
+        verdict = "Only Mitsuba shows this look"
+    elif fit.close and fit.close.error > FAITHFUL_ERROR:
+        verdict = "Cycles matches from afar, and only roughly close up"
+    else:
+        verdict = "Cycles keeps this look"
     text = f"{verdict}: Cycles sends {fit.error:.1%} of the light elsewhere than the neural model"
     if fit.close and fit.close.error != fit.error:
         return f"{text} does, and {fit.close.error:.1%} texel by texel."
@@ -121,7 +125,10 @@ def _smooth_pixels(
     albedos = Shading(layout, lobes, wi, distribution, np).albedos(spiral(96), sheen_albedo(wi))
     colours = colours_for(albedo[:, 0], without_faint(shares, np), albedos, np)
     colours = np.concatenate([colours, albedo[:, 1:].swapaxes(1, 2)], -1)
-    pixels = _undyed_pixels(Closures(lobes, colours, weights), terms, np.float32)
+    gains = np.ones_like(weights)
+    if (term_gains := fit.term_gains(wi, layout.terms)) is not None:
+        gains[..., : layout.scattering] = term_gains[..., None]
+    pixels = _undyed_pixels(Closures(lobes, colours, weights), terms, np.float32, gains)
     return _with_sheen_albedo(pixels, layout, wi)
 
 
@@ -146,12 +153,22 @@ def _detail_maps(material: Material, level: Level, fit: Fit, terms: np.ndarray |
         ClosureImages(kind, view, texel.simplified(float(np.median(view.colour[..., :3]))))
         for kind, view, texel in images
     ]
+    term_gains = [side.term_gains(view_grid(), layout.terms) for side in sides]
     return LevelMaps(
         fit.close.distribution,
         without_idle(closures),
         tabulate_parallax(level),
         np.repeat(np.nan_to_num(openness), 4).reshape(len(sides), VIEW_SIZE, VIEW_SIZE, 4),
+        None if any(each is None for each in term_gains) else _over_the_last(np.array(term_gains)),
     )
+
+
+def _over_the_last(gains: np.ndarray) -> np.ndarray:
+    """Make a view image of `[side, view, term]`. The last term's gain is in the closures' own."""
+    ratios = np.pad(
+        gains[..., :-1] / gains[..., -1:], ((0, 0), (0, 0), (0, MAX_TERMS - gains.shape[-1]))
+    )
+    return ratios.reshape(len(gains), VIEW_SIZE, VIEW_SIZE, 4)
 
 
 def _view_pixels(fit: StoredFit, layout: Layout) -> tuple[Pixels, np.ndarray]:
@@ -162,6 +179,8 @@ def _view_pixels(fit: StoredFit, layout: Layout) -> tuple[Pixels, np.ndarray]:
     # These last factors make the mean over the tile that of the smooth level.
     factors = by_view(fit.table("gain"), wi)
     gains[..., : layout.scattering] *= factors[:, 0, :, None]
+    if (term_gains := fit.term_gains(wi, layout.terms)) is not None:
+        gains[..., : layout.scattering] *= term_gains[:, -1, None, None]
     if layout.sheer:
         gains[..., -1] *= factors[:, 1]
         openness = np.minimum(openness * factors[:, 1].min(-1), 1)
@@ -185,11 +204,15 @@ def _texel_pixels(
             yield _undyed_pixels(closures, terms, np.float16)
 
 
-def _undyed_pixels(closures: Closures, terms: np.ndarray | None, dtype: type) -> Pixels:
-    """With colours that the mix of the dyes' terms has yet to multiply."""
+def _undyed_pixels(
+    closures: Closures, terms: np.ndarray | None, dtype: type, gains: np.ndarray | float = 1.0
+) -> Pixels:
+    """Give colours that the mix of the dyes' terms has yet to multiply. `gains` scale the terms."""
     lobes, colours, weights = closures
     if terms is not None:
-        colours = colours / (np.exp(terms[:, :3]).T @ weights)
+        total = (weights * gains).sum(1, keepdims=True)
+        colours = colours * total / (np.exp(terms[:, :3]).T @ weights)
+        weights = weights * gains / total
     return as_pixels(lobes, colours, weights, dtype)
 
 

@@ -8,16 +8,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..material.dyes import feature_count
+from ..material.dyes import MAX_DYES, feature_count
 from ..models.plan import Shape
 from ..models.torch_parts import Mlp
+from ..optimisation.amounts import fit_amounts
 from .comparison import Comparison
 from .decoding import (
     colours_for,
     decode_smooth,
     decode_texels,
     decode_view,
-    dye_terms,
     without_faint,
 )
 from .formulas import CORRECTED_HEIGHT, Lobes, keep_above_horizon, unshadowed
@@ -40,7 +40,7 @@ class Shown(NamedTuple):
     albedos: Tensor
     """`[group, closure]`, without it."""
     weights: Tensor
-    open: Tensor | float = 0.0
+    open: Tensor
     """`[group, 1]`: the share of the light that passes by all the closures."""
 
 
@@ -54,7 +54,17 @@ class ClosureModel(nn.Module, ABC):
         self.layout, self.distribution = layout, "BECKMANN"
         self.register_buffer("anchors", anchors)
         # All sides and levels share the terms, and only the first one learns them.
-        self.terms = terms
+        self._given_terms, self._free = terms, _free_entries(terms)
+        self._first_terms = terms.detach().clone()
+
+    @property
+    def terms(self) -> Tensor:
+        return torch.where(self._free, self._given_terms, self._first_terms)
+
+    def term_colours(self, features: Tensor) -> Tensor:
+        """Give `decoding.dye_terms` as [group, 3, term], for features [group, 3, feature]."""
+        terms = self.terms
+        return (terms[:, :3].T + features @ terms[:, 3:].T).exp()
 
     @abstractmethod
     def show(self, wi: Tensor, sheen_albedo: Tensor, inputs: list[Tensor], points: Tensor) -> Shown:
@@ -64,7 +74,7 @@ class ClosureModel(nn.Module, ABC):
         layout, shown = self.layout, self.show(samples.wi, samples.sheen_albedo, inputs, points)
         colours = shown.colours
         if layout.terms:
-            terms = torch.stack(dye_terms(self.terms, samples.dyes.unbind(1), torch), -1)
+            terms = self.term_colours(samples.features)
             colours = (
                 colours * (terms @ shown.weights) / (self.terms[:, :3].exp().T @ shown.weights)
             )
@@ -76,7 +86,7 @@ class ClosureModel(nn.Module, ABC):
                 * shown.shading.refraction.leak()[:, None]
             )
             stray = (direct - samples.direct).abs() + leaks.sum(-1)
-        colours = colours[..., : layout.scattering] * torch.as_tensor(1 - shown.open)[..., None]
+        colours = colours[..., : layout.scattering] * (1 - shown.open)[..., None]
         weight = colours @ shown.shading.values(samples.wo, samples.sheen_value)
         energies = colours * shown.albedos[:, None]
         albedo = energies.sum(-1)
@@ -86,6 +96,17 @@ class ClosureModel(nn.Module, ABC):
         return Comparison(
             samples, weight, albedo, passing, stray, shares, shown.weights, layout.lobes
         )
+
+    @torch.no_grad()
+    def share_terms(self, weights: Tensor, samples: Samples) -> None:
+        """Start the logits of the terms, `[term, closure]`, as the material's albedo has them."""
+        if not self.layout.terms:
+            return
+        terms = self.term_colours(samples.features).flatten(0, 1)
+        amounts = fit_amounts(terms, samples.albedo.flatten(), torch.ones(len(weights)) / 16, 3e-4)
+        weights[:, : self.layout.scattering] = (amounts / amounts.sum() + 1e-4).log()[:, None]
+        # Light that passes untouched has met no dye.
+        weights[0, self.layout.scattering :] = 6
 
     def arrays(self) -> dict[str, np.ndarray]:
         arrays = {"anchors": self.anchors.numpy()}
@@ -98,12 +119,14 @@ class ClosureModel(nn.Module, ABC):
 class SmoothModel(ClosureModel):
     """Its inputs are the view's features, and the albedo table's entry."""
 
-    def __init__(self, layout: Layout, anchors: Tensor, alpha: Tensor, terms: Tensor) -> None:
+    def __init__(
+        self, layout: Layout, anchors: Tensor, alpha: Tensor, terms: Tensor, samples: Samples
+    ) -> None:
         super().__init__(layout, _with_reach(anchors, alpha.clamp(max=0.15)), terms)
         self.network = _network(VIEW_FEATURES, _SMOOTH_SHAPE, layout.smooth_outputs)
         shapes, _, weights = _biases(self.network, layout.smooth_outputs)
         shapes[2] = alpha.sqrt().clamp(0.05, 0.8).logit()
-        weights[:1, layout.scattering :] = 6
+        self.share_terms(weights, samples)
 
     def show(self, wi: Tensor, sheen_albedo: Tensor, inputs: list[Tensor], points: Tensor) -> Shown:
         features, albedo = inputs
@@ -114,13 +137,16 @@ class SmoothModel(ClosureModel):
         shading = Shading(self.layout, lobes, wi, self.distribution, torch)
         albedos = shading.albedos(points, sheen_albedo)
         colours = colours_for(albedo[:, 0], shares, albedos, torch)
-        return Shown(shading, torch.cat([colours, albedo[:, 1:].mT], -1), albedos, weights)
+        colours = torch.cat([colours, albedo[:, 1:].mT], -1)
+        return Shown(shading, colours, albedos, weights, torch.zeros_like(wi[:, :1]))
 
 
 class DetailModel(ClosureModel):
     """Its inputs are the view's features, the latent that is seen, and whether the ray missed."""
 
-    def __init__(self, layout: Layout, anchors: Tensor, latents: np.ndarray, terms: Tensor) -> None:
+    def __init__(
+        self, layout: Layout, anchors: Tensor, latents: np.ndarray, terms: Tensor, samples: Samples
+    ) -> None:
         super().__init__(layout, _with_reach(anchors, torch.full((len(anchors),), 0.1)), terms)
         self.texels = _network(latents.shape[-1], _TEXEL_SHAPE, layout.texel_outputs)
         # The first layer starts as if the latents had a spread of 1.
@@ -131,7 +157,7 @@ class DetailModel(ClosureModel):
         shapes[2] = 0.3
         shapes[2, 0] = -0.5
         colours[1] = -1.5
-        weights[:1, layout.scattering :] = 6
+        self.share_terms(weights, samples)
 
     def show(self, wi: Tensor, sheen_albedo: Tensor, inputs: list[Tensor], points: Tensor) -> Shown:
         layout, (features, latents, missed) = self.layout, inputs
@@ -168,6 +194,14 @@ def first_terms(dyes: int) -> Tensor:
     elif dyes:
         pairs[-1] = 0.9
     return nn.Parameter(terms)
+
+
+def _free_entries(terms: Tensor) -> Tensor:
+    """Light that meets no dye, or one dye once, must keep its exact power of a dark dye."""
+    free = torch.ones_like(terms, dtype=torch.bool)
+    dyes = [3 + feature_count(count) for count in range(MAX_DYES + 1)].index(terms.shape[1])
+    free[: 1 + dyes, 3:] = False
+    return free
 
 
 def _with_reach(anchors: Tensor, reach: Tensor) -> Tensor:

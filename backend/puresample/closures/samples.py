@@ -11,7 +11,7 @@ import numpy as np
 
 from ..bsdf import load_bsdf
 from ..material import Material
-from ..material.dyes import dye_parameter
+from ..material.dyes import dye_features, dye_parameter, random_dyes
 from ..material.pinned import FIT_MIN_VIEW_COSINE
 from ..sampling import scatter_in_cube
 from .formulas import Array, sheen_albedo, sheen_value
@@ -30,8 +30,10 @@ class Samples:
     """`[group, 3]`"""
     uv: Array
     """`[group, 2]`: where the view enters the tile."""
-    dyes: Array
-    """`[group, dye, 3]`"""
+    colourway: Array
+    """`[group]`: groups with the same number have the same dyes."""
+    features: Array
+    """`[group, 3, feature]`: those of the group's dyes."""
     albedo: Array
     """`[group, 3]`: all the scattered light, to either side."""
     direct: Array
@@ -72,10 +74,13 @@ class Probe:
 
     def __init__(self, material: Material, rng: np.random.Generator) -> None:
         dyes = material.header.dyes
-        # Dark dyes are the more frequent, since a small change of those shows more.
-        self._colourways = rng.random((_COLOURWAYS, len(dyes), 3), np.float32) ** 1.5
+        self._colourways = random_dyes(_COLOURWAYS, len(dyes), rng)
         self._colourways[GREY] = 0.5
         self._colourways[BAKED] = np.reshape([dye.colour for dye in dyes], (-1, 3))
+        features = dye_features(
+            list(self._colourways.swapaxes(0, 1)), material.header.dye_floor, np
+        )
+        self.features = np.moveaxis(np.reshape(features, (-1, _COLOURWAYS, 3)), 0, -1)
         self._sheer = material.sheer
         self._context = mi.BSDFContext()
         self._context.type_mask = +mi.BSDFFlags.All & ~+mi.BSDFFlags.Null
@@ -95,13 +100,14 @@ class Probe:
     def random_colourways(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return np.where(rng.random(count) < 0.25, BAKED, rng.integers(_COLOURWAYS, size=count))
 
-    def albedos(self, side: int, wi: np.ndarray, uv: np.ndarray) -> np.ndarray:
-        """`[group, kind, 3]` in mid grey: scattered light, and in a sheer material direct light."""
-        grey = np.full(len(wi), GREY)
+    def albedos(
+        self, side: int, wi: np.ndarray, uv: np.ndarray, colourways: np.ndarray
+    ) -> np.ndarray:
+        """`[group, kind, 3]`: scattered light, and in a sheer material direct light."""
         if not self._sheer:
-            si = _surface(side, wi, uv, grey, 1)
+            si = _surface(side, wi, uv, colourways, 1)
             return np.nan_to_num(self._bsdf.eval_diffuse_reflectance(si).numpy().T[:, None])
-        samples = self.draw(side, wi, uv, grey, _ALBEDO_SAMPLES)
+        samples = self.draw(side, wi, uv, colourways, _ALBEDO_SAMPLES)
         return np.stack([samples.albedo, samples.direct], 1)
 
     def draw(
@@ -126,7 +132,8 @@ class Probe:
         arrays = (
             wi,
             uv,
-            self._colourways[colourways],
+            colourways if self.features.size else 0 * colourways,
+            self.features[colourways],
             np.nan_to_num(albedo),
             np.nan_to_num(direct),
             wo,

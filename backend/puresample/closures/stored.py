@@ -8,6 +8,7 @@ from ..errors import PureSampleError
 from ..material import Material
 from ..material.network import evaluate, layers
 from .layout import output_count
+from .views import by_view
 
 PREFIX = "closures."
 EDITION = 2
@@ -39,6 +40,13 @@ class StoredFit:
         if table.shape[0] != table.shape[1]:
             raise self.damaged()
         return table.clip(0, None)
+
+    def term_gains(self, wi: np.ndarray, terms: int) -> np.ndarray | None:
+        """Give the factors on the dyes' terms, `[view, term]`, if the fit has any."""
+        if not terms or f"{self._prefix}term_gain" not in self._material.arrays:
+            return None
+        size = len(self.array("term_gain", range(1, _MAX_TABLE + 1), range(_MAX_TABLE + 1), terms))
+        return by_view(self.array("term_gain", size, size, terms).clip(1e-3, None), wi)
 
     def evaluate(self, name: str, inputs: np.ndarray, blocks: list[tuple[int, int]]) -> np.ndarray:
         name, width = self._prefix + name, inputs.shape[-1]

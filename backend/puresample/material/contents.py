@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import PureSampleError
-from .dyes import Dye, dye_parameter
+from .dyes import DYE_FLOOR, Dye, dye_parameter
 from .header import Header
 
 SMOOTH, DETAIL = "smooth.", "detail."
@@ -22,6 +22,7 @@ class Level:
     dyes: tuple[Dye, ...] = ()
     sides: int = 1
     """2 if light passes. It then arrives at either side, and leaves by either."""
+    dye_floor: float = DYE_FLOOR
 
     @property
     def textured(self) -> bool:
@@ -87,7 +88,8 @@ class Material:
     def _level(self, prefix: str) -> Level | None:
         arrays = {k.removeprefix(prefix): a for k, a in self.arrays.items() if k.startswith(prefix)}
         header = self.header
-        return Level(header.model, arrays, header.dyes, 1 + self.sheer) if arrays else None
+        level = Level(header.model, arrays, header.dyes, 1 + self.sheer, header.dye_floor)
+        return level if arrays else None
 
 
 def _checked_colour(name: str, colour: Sequence[float]) -> tuple[float, float, float]:

@@ -122,7 +122,7 @@ def _parse(data: bytes) -> Material:
             # Zipping by hand on macOS adds resource forks, in a folder.
             if entry.filename.endswith(".npy") and "/" not in entry.filename
         }
-    material = Material(from_json(Header, header, "its"), upgrade(header, arrays))
+    material = upgrade(Material(from_json(Header, header, "its"), arrays))
     check_material(material)
     return material
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from .dyes import MAX_DYES, Dye
+from .dyes import DYE_FLOOR, MAX_DYES, Dye
 from .fit import Fit
 from .measurements import MeasuredError, WalkCounts
 from .records import Amount, Between, Rgb
@@ -43,6 +43,8 @@ class Header:
     error: MeasuredError
     seconds: Amount
     dyes: Annotated[tuple[Dye, ...], Between(0, MAX_DYES)] = ()
+    dye_floor: Annotated[float, Between(1e-9, 1)] = DYE_FLOOR
+    """What is added to a dye before its logarithm is taken."""
     closures: Fit | None = None
     tile_key: str | None = None
     aspect: Annotated[float, Between(1e-9, 1e9)] = 1.0

@@ -1,13 +1,22 @@
 """What a bake measured. docs/performance.md defines the measures. Angles are in degrees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
+
+import numpy as np
 
 from .records import Amount, Between, Rgb, Share
 
 Theta = Annotated[float, Between(0, 180)]
 """From the normal. Past 90, the light comes from behind."""
 Phi = Annotated[float, Between(-360, 360)]
+_BLACK = 1e-3
+"""Differences among albedos that are darker than this count as if they were this bright."""
+
+
+def relative_albedo_error(walked: np.ndarray, learned: np.ndarray, noise: float = 0.0) -> float:
+    """Give the largest difference beyond `noise`, as a share of the walks' brightest channel."""
+    return float(max(np.abs(walked - learned).max() - noise, 0) / max(walked.max(), _BLACK))
 
 
 @dataclass(frozen=True)
@@ -17,6 +26,9 @@ class Match:
     lobe: Amount
     noise_floor: Amount
     albedo: Amount
+    relative_albedo: Amount = field(default=0.0, kw_only=True)
+    highlight: Amount | None = field(default=None, kw_only=True)
+    """How far off the worst highlight is under a small lamp. Formats 1 and 2 lack it."""
 
 
 @dataclass(frozen=True)

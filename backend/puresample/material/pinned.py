@@ -1,4 +1,4 @@
-"""The numbers that decide what stored weights mean, in formats 1 and 2.
+"""The numbers that decide what stored weights mean, in every format.
 
 They are part of the file format, and are never tuned. A new value needs a field in the header,
 which `upgrade` fills with the old value for older files.
@@ -56,8 +56,6 @@ DETAIL_PIXELS: Final = 6.0
 MIN_FORESHORTENING: Final = 0.1
 
 # Dyes.
-DYE_FLOOR: Final = 0.01
-"""Added to a dye before its logarithm is taken."""
 MAX_DYE_EXPONENT: Final = 10.0
 """No term of an albedo, and no lobe's energy, has a larger logarithm."""
 

@@ -1,34 +1,43 @@
 """The one place that knows older formats. Each step lays a file out as the next format does."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from .contents import DETAIL, SMOOTH
+from .contents import DETAIL, SMOOTH, Material
+from .measurements import relative_albedo_error
 
-FORMAT_VERSION = 2
-
-Arrays = dict[str, np.ndarray]
-
-
-def upgrade(header: dict[str, Any], arrays: Arrays) -> Arrays:
-    """The arrays in today's layout. The header has only gained keys, which have defaults."""
-    for version in range(header["format_version"], FORMAT_VERSION):
-        arrays = _STEPS[version](arrays)
-    return arrays
+FORMAT_VERSION = 3
 
 
-def _from_1(arrays: Arrays) -> Arrays:
+def upgrade(material: Material) -> Material:
+    """Bring a material that has just been read into today's layout."""
+    for version in range(material.header.format_version, FORMAT_VERSION):
+        material = _STEPS[version](material)
+    return material
+
+
+def _from_1(material: Material) -> Material:
     """Format 1 had one level, without a prefix, and light left by one side."""
-    level = DETAIL if "latents" in arrays else SMOOTH
+    level = DETAIL if "latents" in material.arrays else SMOOTH
     upgraded = {}
-    for name, array in arrays.items():
+    for name, array in material.arrays.items():
         if name.startswith("lobes."):
             upgraded[name] = np.expand_dims(array, min(array.ndim, 1))
         else:
             upgraded[name if name.startswith("closures.") else level + name] = array
-    return upgraded
+    return Material(material.header, upgraded)
 
 
-_STEPS: dict[int, Callable[[Arrays], Arrays]] = {1: _from_1}
+def _from_2(material: Material) -> Material:
+    """Format 2 had a higher floor under its dyes, and kept no relative error of the albedo."""
+    error = material.header.error
+    relative = max(
+        relative_albedo_error(np.array(angle.albedo_walked), np.array(angle.albedo_learned))
+        for angle in error.angles
+    )
+    return material.with_header(dye_floor=0.01, error=replace(error, relative_albedo=relative))
+
+
+_STEPS: dict[int, Callable[[Material], Material]] = {1: _from_1, 2: _from_2}

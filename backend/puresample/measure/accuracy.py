@@ -18,11 +18,13 @@ from ..material.measurements import (
     MeasuredError,
     PictureError,
     WalkCounts,
+    relative_albedo_error,
 )
 from ..material.records import Rgb
 from ..models import MODELS
 from ..sampling import derive_seed, scatter_in_cube, uniform_square
 from ..sources.base import Fate, Source
+from .highlights import highlight_error
 from .lobes import Light, View, evaluating, measure_light, sampling, surface, walk_lobe, walking
 from .pictures import picture_errors, take_pictures
 from .stored import encode_lobes, encode_pictures, lobe_error, sphere_error
@@ -32,6 +34,7 @@ _CURVE_ANGLES = (0, 10, 20, 35, 48, 60, 70, 78, 85)
 _PICTURE_ANGLES = (0, 40, 60)
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _DIMMEST_DYE = 0.03
+_DARK_COLOURWAY = 0.02
 
 
 def views_all_round(count: int, sheer: bool = False) -> list[View]:
@@ -79,8 +82,20 @@ class Probe:
         # Crosswise means of halves differ by noise alone, and by as much as the whole ones do.
         first, second = (walked.halves + learned.halves[::-1]) / 2
         noise = distance(first, second, walked.untouched)
-        albedo = np.abs(walked.albedos - self.albedos(view, learned)).max()
-        return Match(*map(_short, (error, noise, albedo)))
+        albedos = self.albedos(view, learned)
+        # The untouched light is the backdrop's, so the eye does not compare the cloth's with it.
+        halves = walked.halves.sum((1, 2, 3))
+        relative = relative_albedo_error(
+            halves.mean(0), albedos[:2].sum(0), np.abs(halves[0] - halves[1]).max()
+        )
+        cosine = abs(math.cos(view.theta))
+        return Match(
+            lobe=_short(error),
+            noise_floor=_short(noise),
+            albedo=_short(np.abs(walked.albedos - albedos).max()),
+            relative_albedo=_short(relative),
+            highlight=_short(highlight_error(walked.halves, learned.halves, cosine)),
+        )
 
 
 def overall(matches: list[Match]) -> Match:
@@ -88,6 +103,8 @@ def overall(matches: list[Match]) -> Match:
         _short(np.mean([match.lobe for match in matches])),
         _short(np.mean([match.noise_floor for match in matches])),
         max(match.albedo for match in matches),
+        relative_albedo=max(match.relative_albedo for match in matches),
+        highlight=max(match.highlight or 0 for match in matches),
     )
 
 
@@ -115,9 +132,11 @@ def measure_material(
         for view, match, truth, light in zip(views, matches, walked, learned, strict=True)
     )
     reflected, transmitted, fates = _curves(near, source, count // 8, seed)
-    whole = overall(matches)
     error = MeasuredError(
-        whole.lobe, whole.noise_floor, whole.albedo, _reciprocity_error(far), angles, reflected
+        **vars(overall(matches)),
+        reciprocity=_reciprocity_error(far),
+        angles=angles,
+        albedo_curve=reflected,
     )
     arrays = {
         f"lobes.{name}": encode_lobes(np.stack([each.sides[: 1 + near.sheer] for each in lights]))
@@ -159,11 +178,12 @@ def _curves(
 
 
 def _in_other_colours(material: Material, source: Source, count: int, seed: int) -> Match:
-    """A new colourway for each view. Of a textured material, the worse level's."""
+    """Measure each view in a new colourway, the last one dark, and give the worse level's error."""
     random = np.random.default_rng(derive_seed(seed, "colourways"))
     levels: list[list[Match]] = [[] for _ in range(1 + material.textured)]
     for index, view in enumerate(views_all_round(8, material.sheer)[2:6]):
         colours = random.uniform(_DIMMEST_DYE, 1 - _DIMMEST_DYE, source.palette.colours.shape)
+        colours *= _DARK_COLOURWAY if index == 3 else 1
         with source.palette.using(colours[None]):
             walked = walk_lobe(
                 source, view, count, derive_seed(seed, "dyed", index), material.sheer
@@ -173,7 +193,8 @@ def _in_other_colours(material: Material, source: Source, count: int, seed: int)
             probe = Probe(level, count)
             matches.append(probe.match(view, walked, probe.light(view)))
     worse = max(map(overall, levels), key=lambda match: match.lobe)
-    return replace(worse, albedo=max(overall(matches).albedo for matches in levels))
+    both = overall([match for matches in levels for match in matches])
+    return replace(both, lobe=worse.lobe, noise_floor=worse.noise_floor)
 
 
 def _pictures(

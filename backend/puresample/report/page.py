@@ -81,6 +81,10 @@ def _errors(header: Header) -> list[tuple[str, str, str]]:
         )
         if match
     ]
+    if error.highlight is not None:
+        others.append(
+            ("Highlight error", f"{error.highlight:.3f}", "The worst under a small lamp.")
+        )
     if error.picture is not None:
         others.append(("Close picture", f"{error.picture:.3f}", "The worst under the sky, below."))
     return [
@@ -100,6 +104,7 @@ def _errors(header: Header) -> list[tuple[str, str, str]]:
             "The lobe error of the node group in Cycles, against the neural model.",
         ),
         ("Albedo error", f"{error.albedo:.4f}", "The largest difference in reflected light."),
+        ("Relative albedo error", f"{error.relative_albedo:.3f}", "That, over the tile's own."),
         *others,
         (
             "Reciprocity error",

@@ -7,44 +7,38 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..material.dyes import albedo_terms, feature_count, white_features
 from ..material.pinned import HARMONICS, MAX_DYE_EXPONENT
 from ..material.symmetry import Symmetry
 from ..models.plan import Shape
 from ..models.torch_parts import Batch, Mlp, Task, encode
+from .brightness import Brightness
 
 _RINGS, _SECTORS = 64, 96
+_SLOPE_UNIT = 0.3
+"""A dark dye has a large logarithm, so the slopes on it have to move in small steps."""
 
 
 class AlbedoNetwork(nn.Module):
-    """Its outputs are relative to the mean albedo, so dark colours are precise and black is 0."""
+    """Its outputs are in units of the first guess, so dark colours are precise and black is 0."""
 
     tally: Tensor
     white: Tensor
+    units: Tensor
 
-    def __init__(
-        self, shape: Shape, task: Task, mean_albedos: Tensor, features: Tensor, symmetry: Symmetry
-    ) -> None:
+    def __init__(self, shape: Shape, task: Task, guess: Brightness, symmetry: Symmetry) -> None:
         super().__init__()
-        self._scale, self._task, self._symmetry = mean_albedos.sum(0), task, symmetry
-        start = torch.zeros(
-            len(mean_albedos), 3 + feature_count(task.dyes), albedo_terms(task.dyes)
-        )
-        start[:, :3] = (mean_albedos / (self._scale + 1e-9)).cpu()[..., None] / start.shape[-1]
-        if task.dyes:
-            # Light that meets no dye, each dye once, all of them twice, and all of them often.
-            start[:, 3 : 3 + task.dyes, 1:-2] = torch.eye(task.dyes)
-            start[:, 3 : 3 + task.dyes, -2:] = torch.tensor([2.0, 6.0]) / task.dyes
-            # The amounts are for white, and the means are over the darker dyes of `features`.
-            from_white = features.cpu() - torch.tensor(white_features(task.dyes))
-            start[:, :3] /= (from_white @ start[0, 3:]).exp().mean((0, 2))[:, None]
+        self._task, self._symmetry = task, symmetry
+        amounts, slopes = guess.amounts.cpu(), guess.slopes.cpu().expand(len(guess.amounts), -1, -1)
+        start = torch.cat([amounts, slopes], 1)
+        units = torch.cat([_amount_units(amounts), torch.full_like(slopes, _SLOPE_UNIT)], 1)
         self._layout = start.shape
         self.network = Mlp(HARMONICS + task.context, shape, start.numel())
         nn.init.zeros_(self.network.head.weight)
-        self.network.head.bias.data = start.flatten()
-        self.register_buffer("white", torch.tensor(white_features(task.dyes)))
+        self.network.head.bias.data = (start / (units + 1e-20)).flatten()
+        self.register_buffer("units", units.flatten())
+        self.register_buffer("white", guess.white.cpu())
         cells = task.sides * _RINGS * _SECTORS
-        columns = 4 + mean_albedos.numel()
+        columns = 4 + 3 * len(amounts)
         self.register_buffer("tally", torch.zeros(cells, columns, dtype=torch.float64))
 
     def loss(self, batch: Batch, random: torch.Generator) -> Tensor:
@@ -52,14 +46,17 @@ class AlbedoNetwork(nn.Module):
         copy = torch.randint(
             self._symmetry.order, (len(batch.wi),), generator=random, device=random.device
         )
-        outputs = self.network(self._inputs(batch.wi, batch.context, copy))
+        outputs = self.network(self._inputs(batch.wi, batch.context, copy)) * self.units
         amounts, slopes = outputs.view(-1, *self._layout).split([3, len(self.white)], 2)
-        trust: Tensor | float = 1.0
         if self._task.dyes:
             exponents = (batch.features - self.white)[:, None] @ slopes
             amounts = amounts * exponents.clamp(max=MAX_DYE_EXPONENT).exp()
-            trust = (self._scale / batch.scale).clamp(max=8)[:, None]
-        return (trust * (amounts.sum(-1) - batch.albedos / (self._scale + 1e-9)).square()).mean()
+        albedos = amounts.sum(-1)
+        # Scattered light is judged against its own brightness, and untouched light against all.
+        scattered = albedos[:, :2].detach().clamp(min=0).sum(1)
+        scale = ((batch.scale + scattered) / 2)[:, None].repeat(1, self._layout[0], 1)
+        scale[:, 2:] += self.units.view(self._layout)[2:, :3, 0]
+        return ((albedos - batch.albedos) / scale).square().mean()
 
     def add_to_tally(self, wi: Tensor, back: Tensor, albedos: Tensor) -> None:
         """Sums by direction let a plain material learn from every walk in fixed memory."""
@@ -94,14 +91,24 @@ class AlbedoNetwork(nn.Module):
         wi, albedos, groups = self.tally[cells].float().split([3, 3 * self._layout[0], 1], -1)
         side = torch.where(cells < _RINGS * _SECTORS, -1.0, 1.0)[:, None]
         inputs = self._inputs(nn.functional.normalize(wi), side[:, : self._task.sides - 1], copy)
-        scale = (self._scale + 1e-9).repeat(self._layout[0])
-        return inputs, albedos / groups / scale, groups / groups.mean()
+        return inputs, albedos / groups / (self.units + 1e-9), groups / groups.mean()
 
     def arrays(self) -> dict[str, np.ndarray]:
         stored = self.network.arrays("albedo")
         head = f"albedo.{len(self.network.hidden)}"
-        scale = np.ones(self._layout, np.float32)
-        scale[:, :3] = self._scale.cpu().numpy()[:, None]
-        stored[f"{head}.weight"] = stored[f"{head}.weight"] * scale.reshape(-1, 1)
-        stored[f"{head}.bias"] = self.network.head.bias.detach().cpu().numpy() * scale.ravel()
+        for name, value in self.network.head.named_parameters():
+            stored[f"{head}.{name}"] = (value.detach().t() * self.units).t().cpu().numpy()
         return stored
+
+
+def _amount_units(amounts: Tensor) -> Tensor:
+    """Give the size of each output for `amounts`, [event, 3, term], over all directions.
+
+    The term that meets no dye is all that is left of a black cloth, so it has a unit of its own.
+    """
+    units = amounts.sum(0).expand_as(amounts).clone()
+    units[:2] = amounts[:2].sum(0)
+    whole = units.sum(-1, keepdim=True)
+    units[..., :1] += 1e-3 * whole
+    units[..., 1:] = whole / 2
+    return units

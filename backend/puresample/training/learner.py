@@ -75,12 +75,12 @@ class Learner(nn.Module):
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(derive_seed(seed, "weights"))
             self.density = density(plan, task)
-            self.density.start_from(means := self.stream.mean_albedos)
+            brightness = self.stream.brightness
+            mid_grey = brightness.white.new_zeros(1, 3, len(brightness.white))
+            self.density.start_from(brightness.albedos(mid_grey)[0])
             self.albedo = None
             if not self.density.has_albedo:
-                self.albedo = AlbedoNetwork(
-                    plan.albedo_shape, task, means, self.stream.first_features, self.symmetry
-                )
+                self.albedo = AlbedoNetwork(plan.albedo_shape, task, brightness, self.symmetry)
         self.to(device)
 
     @property

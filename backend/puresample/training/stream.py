@@ -14,6 +14,7 @@ from torch import Tensor
 
 from ..models.plan import Plan
 from ..sampling import derive_seed
+from .brightness import Brightness
 from .tracing import Groups, Launched, Tracer
 
 _CHUNK_WALKS = 2**19
@@ -41,7 +42,8 @@ class WalkStream:
         self._loaded = self.cursor = 0
         self._in_flight = self._launch(0)
         first = tracer.collect(self._in_flight, device)
-        self.mean_albedos, self.first_features = first.albedos.mean(0), first.features
+        dyes = len(tracer.source.palette.dyes)
+        self.brightness = Brightness(first.albedos, first.features, dyes)
         self.given_inputs = first.given.shape[1]
         # A group is one row, so that a batch is one gather.
         self._shapes = [part.shape[1:] for part in first]
@@ -103,7 +105,7 @@ class WalkStream:
 
         The divisor of a weight must not depend on its own walk, or the density would be biased.
         """
-        scale = groups.scale * self.mean_albedos[:2].sum(0) + 1e-6
+        scale = self.brightness.scale(groups.features)
         expected: Tensor = scale[..., None]
         if not self._tracer.textured:
             negated = groups.weights.abs().neg_()

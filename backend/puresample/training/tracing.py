@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..material.dyes import dye_features, feature_count
+from ..material.dyes import DYE_FLOOR, dye_features, feature_count, random_dyes
 from ..material.pinned import MIN_COSINE
 from ..material.symmetry import Symmetry
 from ..models.folding import fold_of
@@ -65,11 +65,11 @@ def incident_directions(count: int, random: torch.Generator) -> Tensor:
     return torch.stack([radius * azimuth.cos(), radius * azimuth.sin(), theta.cos()], -1)
 
 
-def random_colourways(source: Source, count: int, random: torch.Generator) -> Tensor:
-    """[colourway, dye, 3]. Each channel is apart, and most are near black or white."""
-    own = torch.from_numpy(source.palette.colours)
-    drawn = 0.5 - 0.5 * (math.pi * torch.rand(count, *own.shape, generator=random)).cos()
-    return torch.where(torch.rand(count, 1, 1, generator=random) < _OWN_COLOURS, own, drawn)
+def random_colourways(source: Source, count: int, seed: int) -> Tensor:
+    """Draw [colourway, dye, 3], of which a share are the tile's own colours."""
+    own, random = source.palette.colours, np.random.default_rng(seed)
+    drawn = random_dyes(count, len(own), random)
+    return torch.from_numpy(np.where(random.random((count, 1, 1)) < _OWN_COLOURS, own, drawn))
 
 
 class Tracer:
@@ -84,7 +84,7 @@ class Tracer:
         random, groups = torch.Generator().manual_seed(seed), runs * run
         wi, start = incident_directions(runs, random), torch.rand(runs, 2, generator=random)
         back = (torch.arange(runs) % 2 * self._sheer).float()[:, None]
-        dyes = random_colourways(self.source, runs, random)
+        dyes = random_colourways(self.source, runs, seed)
         wi, start, back, dyes = (part.repeat_interleave(run, 0) for part in (wi, start, back, dyes))
         table = mi.Float(torch.cat([wi, back, start], -1).numpy().ravel())
 
@@ -120,7 +120,7 @@ class Tracer:
         return Launched(back, dyes, of_groups, of_walks)
 
     def collect(self, launched: Launched, device: str) -> Groups:
-        """The weights are not scaled yet. For a dyed tile, `scale` says how bright its dyes are."""
+        """Wait for a chunk of walks. Its weights are not scaled yet, so its `scale` is 1."""
         back, dyes = (part.to(device) for part in launched[:2])
         of_groups, of_walks = (
             torch.from_numpy(np.stack([c.numpy().reshape(len(back), -1) for c in part], 1))
@@ -136,6 +136,5 @@ class Tracer:
             weights, given = events[0] - events[1], torch.cat([given, 2 * back - 1], -1)
         features, scale = wi.new_zeros(len(wi), 3, 0), torch.ones_like(wi)
         if feature_count(dyes.shape[1]):
-            features = torch.stack(dye_features(dyes.unbind(1), torch), -1)
-            scale = 0.2 + 1.6 * dyes.mean(1)
+            features = torch.stack(dye_features(dyes.unbind(1), DYE_FLOOR, torch), -1)
         return Groups(wi, back, uv, given, origin, features, albedos, scale, points, weights)

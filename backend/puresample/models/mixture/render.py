@@ -44,7 +44,7 @@ class _Tabulated(Renderable):
         rows = [row[index * width : (index + 1) * width] for index in range(len(self._anchors))]
         shares = [row[:3] for row in rows]
         if self._slopes:
-            features = dye_features(arrival.dyes, dr)
+            features = dye_features(arrival.dyes, self._level.dye_floor, dr)
             shares, _ = softmax([with_slopes(r[:3], r[LOBE_PARAMETERS:], features) for r in rows])
         lobes = [Gaussian(*s, *r[3:LOBE_PARAMETERS]) for s, r in zip(shares, rows, strict=True)]
         return Mixture(_placed(lobes, self._anchors, to_plane(arrival.wi, dr)))
@@ -56,7 +56,8 @@ class _Tabulated(Renderable):
             for raw in outputs.reshape(len(inputs), level.sides, -1, len(anchored)).swapaxes(0, 1):
                 logits, geometry, slopes = np.split(raw, [3, LOBE_PARAMETERS], 1)
                 if colours is not None and len(colours):
-                    logits = logits + np.stack(dye_features(list(colours), np), -1) @ slopes
+                    features = dye_features(list(colours), level.dye_floor, np)
+                    logits = logits + np.stack(features, -1) @ slopes
                 shares = logits - logits.max(-1, keepdims=True)
                 if not self._slopes:
                     # The floor keeps the kernel's arithmetic off denormal numbers, which are slow.
@@ -85,7 +86,7 @@ class _Computed(Renderable):
         ]
 
         # The lobes have slopes on the dyes' logarithms alone, which the other features bend.
-        features = dye_features(arrival.dyes, dr)
+        features = dye_features(arrival.dyes, self._level.dye_floor, dr)
         bends = list(islice(outputs, dyes * (len(features) - dyes)))
         logs = [with_slopes(features[i], bends[i::dyes], features[dyes:]) for i in range(dyes)]
 

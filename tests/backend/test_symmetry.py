@@ -18,7 +18,7 @@ from puresample.material.symmetry import Symmetry
 from puresample.measure.accuracy import Probe, views_all_round
 from puresample.measure.lobes import walk_lobe
 from puresample.models.folding import fold_of
-from puresample.recipes import load_source
+from puresample.recipes import load_source, source_from_dict
 from puresample.sampling import uniform_square
 from puresample.training.settings import BakeSettings
 from puresample.training.symmetry import find_symmetry
@@ -93,6 +93,32 @@ def test_a_side_that_only_the_back_shows_counts(tmp_path):
 def test_one_faint_glint_breaks_a_symmetry():
     source = Synthetic(lambda wi, u: mi.Vector3f(0.5, 0.21, 0.8), 0.005)
     assert find_symmetry(source, False, 3 * WALKS, 0).order == 1
+
+
+@pytest.mark.parametrize(
+    ("highlight", "expected"),
+    [
+        ({"alpha_u": 0.02, "alpha_v": 0.08}, (2, True, 0)),
+        ({"alpha_u": 0.15, "alpha_v": 0.05}, (2, True, 0)),
+        ({"alpha": 0.04}, (12, True, 0)),
+    ],
+)
+def test_a_faint_highlight_decides_the_symmetry(highlight, expected):
+    parts = {"a": diffuse(0.8), "b": {"type": "roughconductor", **highlight}}
+    bsdf = {"type": "blendbsdf", "weight": 0.005, **parts}
+    assert (
+        find_symmetry(source_from_dict({"source": "bsdf", "bsdf": bsdf}), False, WALKS, 0)
+        == expected
+    )
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["sent back", "mirrored"])
+def test_a_faint_slanted_streak_has_no_mirror_wherever_it_lies(sign):
+    def streak(wi, u):
+        along = 0.6 * (u - 0.5)
+        return mi.Vector3f(sign * wi.x + 0.8 * along, sign * wi.y + 0.6 * along, wi.z)
+
+    assert find_symmetry(Synthetic(streak, 0.004), False, 2 * WALKS, 0) == (2, False, 0)
 
 
 @pytest.mark.parametrize("cost", [1, 2, 9])

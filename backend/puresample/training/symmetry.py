@@ -3,6 +3,9 @@
 Each of a few directions is turned and mirrored in all the ways of a regular 12-gon, and the exits
 of each copy are turned back. A symmetry holds if no copies that it maps to each other differ by
 more than their noise.
+
+One direction has too few walks to show a faint highlight. So the walks of all directions are also
+pooled, on charts where a highlight stays in one place, and there the 24 wedges are compared.
 """
 
 from __future__ import annotations
@@ -27,10 +30,16 @@ _ANGLES = np.radians(np.linspace(12, 82, 12))
 _GRID, _COARSE = 24, 4
 """Cells along a side of the disk, and those that make a coarse one, which shows broad changes."""
 _CELLS = 2 * _GRID**2 + 1
+_RINGS, _SECTORS = 32, 2
+"""Of a wedge of a pooled chart. Rings are narrow near the middle, where highlights are sharp."""
+_BLUR = 0.004
+"""Without it, rounding would choose the wedge of a perfect mirror's highlight."""
 _FEWEST_WALKS = 2**9
 """A copy. With fewer, too much would pass for symmetric."""
 _DEVIATIONS = 4.5
 _FALSE_ALARMS = 1e-3
+_UNSEEN = 0.05
+"""In the narrowest cells, a difference of this share of the light is too small to matter."""
 
 
 def find_symmetry(source: Source, sheer: bool, walks: int, seed: int) -> Symmetry:
@@ -38,21 +47,24 @@ def find_symmetry(source: Source, sheer: bool, walks: int, seed: int) -> Symmetr
     count = max(walks // (len(_ANGLES) * _COPIES), _FEWEST_WALKS)
     random = torch.Generator().manual_seed(seed)
     # Two dyes may have one colour today, and two tomorrow.
-    dyes = random_colourways(source, len(_ANGLES), random).numpy()
+    dyes = random_colourways(source, len(_ANGLES), seed).numpy()
     azimuths = math.tau * torch.rand(len(_ANGLES), generator=random).numpy()
-    tallies = []
+    by_direction, pooled = [], []
     for index, (theta, phi) in enumerate(zip(_ANGLES, azimuths, strict=True)):
         theta = math.pi - theta if sheer and index % 2 else theta
         with source.palette.using(dyes[index : index + 1]):
-            tallies.append(_tally(source, sheer, theta, float(phi), count, seed + index))
-    fine = np.stack(tallies, 3)
+            tallies = _tally(source, sheer, theta, float(phi), count, seed + index)
+        by_direction.append(tallies[0])
+        pooled.append(tallies[1])
+    fine = np.stack(by_direction, 3)
     blocks = fine[..., :-1].reshape(*fine.shape[:-1], -1, _COARSE, _GRID // _COARSE, _COARSE)
-    coarse = blocks.sum((-3, -1)).reshape(*fine.shape[:-1], -1)
-    return next(
-        candidate
-        for candidate in _candidates()
-        if all(_holds(candidate, tally, count) for tally in (coarse, fine))
-    )
+    tests = [(blocks.sum((-3, -1)), count, 0.0), (fine, count, 0.0)]
+    for chart in np.sum(pooled, 0):
+        for rings in (_RINGS, _RINGS // 4, 2):
+            cells = chart.reshape(2, 3, _COPIES, -1, rings, _RINGS // rings, _SECTORS).sum(-2)
+            unseen = _UNSEEN * math.sqrt(rings / _RINGS)
+            tests.append((cells, count * len(_ANGLES) * _COPIES, unseen))
+    return next(each for each in _candidates() if all(_holds(each, *test) for test in tests))
 
 
 def _candidates() -> list[Symmetry]:
@@ -68,8 +80,8 @@ def _candidates() -> list[Symmetry]:
 
 def _tally(
     source: Source, sheer: bool, theta: float, phi: float, count: int, seed: int
-) -> np.ndarray:
-    """[weights or their squares, colour, copy, cell]: sums over the walks."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Walk all copies of one direction, and give the sums by exit, and those on each chart."""
     lane = dr.arange(mi.UInt32, _COPIES * count)
     copy = lane // dr.opaque(mi.UInt32, count)
     sine, cosine = dr.sincos(mi.Float(copy % _TURNS) * (math.tau / _TURNS))
@@ -82,14 +94,40 @@ def _tally(
     x, y = mi.Vector2u(dr.clip((mi.Vector2f(wo.x, wo.y) + 1) * (_GRID / 2), 0, _GRID - 1))
     cell = dr.select(exits.through, y + _GRID, y) * _GRID + x
     cell = copy * _CELLS + dr.select(exits.straight, _CELLS - 1, cell)
-    dr.eval(cell, exits.weight)
-    cells, weights = cell.numpy().astype(np.intp), exits.weight.numpy().astype(float)
-    sums = [np.bincount(cells, part, _COPIES * _CELLS) for part in (*weights, *weights**2)]
-    return np.reshape(sums, (2, 3, _COPIES, _CELLS))
+
+    # A facet's highlight keeps its half vector, a retroreflection its offset from `wi`, and a
+    # fibre's glow its exit. The weights of all the walks in one wedge then add up.
+    above = mi.Vector3f(wi.x, wi.y, dr.abs(wi.z))
+    noise = _BLUR * mi.warp.square_to_std_normal(uniform_square(lane, seed + _COPIES))
+    charts = (dr.normalize(exits.wo + above), (exits.wo - above) / 2, exits.wo)
+    pooled = [_wedge_cell(mi.Vector2f(v.x, v.y) + noise, exits.through) for v in charts]
+    dr.eval(cell, pooled, exits.weight)
+    weights = exits.weight.numpy().astype(float)
+    terms = [*weights, *weights**2]
+
+    def sums(index: mi.UInt32, cells: int) -> np.ndarray:
+        """Give [weights or their squares, colour, copy, cell]."""
+        bins = index.numpy().astype(np.intp)
+        return np.reshape([np.bincount(bins, t, _COPIES * cells) for t in terms], (2, 3, -1, cells))
+
+    return sums(cell, _CELLS), np.array([sums(each, 2 * _RINGS * _SECTORS) for each in pooled])
 
 
-def _holds(symmetry: Symmetry, tally: np.ndarray, count: int) -> bool:
-    """`tally` is [weights or their squares, colour, copy, direction, cell]."""
+def _wedge_cell(point: mi.Vector2f, through: mi.Bool) -> mi.UInt32:
+    """Give the flat index of [wedge, side, ring, sector]. Wedges are numbered as copies are."""
+    turns = dr.atan2(point.y, point.x) * (_TURNS / math.tau) + _TURNS
+    nearest = dr.round(turns)
+    wedge = mi.UInt32(nearest) % _TURNS + dr.select(turns < nearest, mi.UInt32(_TURNS), 0)
+    ring = dr.minimum(mi.UInt32(dr.sqrt(dr.norm(point)) * _RINGS), _RINGS - 1)
+    sector = dr.minimum(mi.UInt32(dr.abs(turns - nearest) * (2 * _SECTORS)), _SECTORS - 1)
+    return ((2 * wedge + mi.UInt32(through)) * _RINGS + ring) * _SECTORS + sector
+
+
+def _holds(symmetry: Symmetry, tally: np.ndarray, count: int, unseen: float) -> bool:
+    """Tell whether the copies that `symmetry` relates differ only by noise, or by `unseen`.
+
+    `tally` is [weights or their squares, colour, copy, *cell], with `count` walks behind a cell.
+    """
     if symmetry.order == 1:
         return True
     turn, mirrored = np.arange(_COPIES) % _TURNS, np.arange(_COPIES) >= _TURNS
@@ -99,6 +137,7 @@ def _holds(symmetry: Symmetry, tally: np.ndarray, count: int) -> bool:
     alike = np.argsort(turn % (_TURNS // symmetry.turns) + _TURNS * mirrored, kind="stable")
     sums, squares = tally[:, :, alike].reshape(2, 3, -1, symmetry.order, tally[0, 0, 0].size)
     mean, square = sums.mean(2, keepdims=True), squares.mean(2, keepdims=True)
+    square = square + (unseen * mean) ** 2
     lit, freedom = (mean > 0).sum((1, 2, 3)), symmetry.order - 1
 
     # Many small differences: Pearson's chi-square over all cells.

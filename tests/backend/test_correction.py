@@ -26,6 +26,7 @@ from puresample.measure.stored import lobe_error
 from puresample.models.correction import Correction, coordinates
 from puresample.models.mixture import PLANS
 from puresample.sampling import uniform_square
+from puresample.training.histograms import Exits, grids_for, histograms
 from puresample.training.learner import density_class
 from puresample.training.residuals import excesses
 from puresample.training.settings import BakeSettings
@@ -178,3 +179,18 @@ def test_a_bad_table_is_refused(suffix, array, words):
     arrays = material.arrays | {f"smooth.correction.half{suffix}": array}
     with pytest.raises(ValueError, match=words):
         check_material(replace(material, arrays=arrays))
+
+
+def test_histograms_need_no_64_bit_atomics_and_survive_heavy_walks(monkeypatch):
+    """Metal has no such atomics."""
+    scatter_add, kinds = dr.scatter_add, set()
+    monkeypatch.setattr(
+        dr, "scatter_add", lambda to, *rest: (kinds.add(type(to)), scatter_add(to, *rest))
+    )
+    lane = dr.arange(mi.UInt32, 2**20)
+    up = mi.Vector3f(0, 0, 1) + dr.zeros(mi.Vector3f, len(lane))
+    exits = Exits(lane, up, up, mi.Color3f(100, 1, 0.25) + 0 * mi.Float(lane))
+    grids = {"half": grids_for(np.eye(3))["half"]}
+    sums = histograms([exits, exits], grids)["half"].sum((0, 2, 3))
+    np.testing.assert_allclose(sums / 2**21, [100, 1, 0.25], rtol=0.01)
+    assert kinds == {mi.UInt32}

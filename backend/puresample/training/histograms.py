@@ -15,8 +15,7 @@ from ..material.correction import CHARTS
 from ..models.correction import coordinates, flat_index, in_cells
 from .residuals import Shape
 
-_UNIT = 2.0**16
-"""Tallies are whole numbers, whose sum does not depend on the order of the threads."""
+_HEAVIEST = 2.0**14
 _FEWEST_EXIT_CELLS = 12
 _LEAST_EXTENT = 0.05
 
@@ -68,21 +67,26 @@ def grids_for(wi: np.ndarray) -> dict[str, Grid]:
 def histograms(chunks: Iterable[Exits], grids: dict[str, Grid]) -> dict[str, np.ndarray]:
     """[half, channel, *cell], on each chart. The groups fall into the two halves in turn."""
     # Red, green, blue and grey are added as one packet. A grey chart takes the last alone.
-    packet = import_module(mi.Float.__module__).ArrayXu64
+    packet = import_module(mi.Float.__module__).ArrayXu
     widths = {chart: 4 if CHARTS[chart][0] > 1 else 1 for chart in grids}
-    sums = {c: dr.zeros(mi.UInt64, 2 * math.prod(g.shape) * widths[c]) for c, g in grids.items()}
+    sums = {c: dr.zeros(mi.Float, 2 * math.prod(g.shape) * widths[c]) for c, g in grids.items()}
     for group, wi, wo, weight in chunks:
-        amounts = [
-            mi.UInt64(mi.UInt32(dr.clip(part, 0, 2.0**14) * _UNIT))
-            for part in (*weight, dr.mean(weight))
-        ]
+        # Whole numbers have the same sum in any order of the threads. Metal adds only 32 bits
+        # atomically, so the unit is such that the whole chunk would fit into one cell.
+        weight = dr.clip(weight, 0, _HEAVIEST)
+        dr.eval(weight)
+        total = dr.sum(dr.max(weight))[0]
+        unit = dr.opaque(mi.Float, 2.0 ** (31 - math.ceil(math.log2(total + 1))))
+        amounts = [mi.UInt32(dr.round(part * unit)) for part in (*weight, dr.mean(weight))]
+        counts = {chart: dr.zeros(mi.UInt32, len(sums[chart])) for chart in grids}
         for chart, grid in grids.items():
             places = in_cells(coordinates(chart, wi, wo), grid.shape, grid.bounds)
             index = flat_index([group % 2, *map(dr.round, places)], (2, *grid.shape))
-            dr.scatter_add(sums[chart], packet(amounts[-widths[chart] :]), index)
+            dr.scatter_add(counts[chart], packet(amounts[-widths[chart] :]), index)
+        sums = {chart: sums[chart] + mi.Float(counts[chart]) / unit for chart in grids}
         dr.eval(sums)
     found = {}
     for chart, grid in grids.items():
         rows = sums[chart].numpy().reshape(2, *grid.shape, -1)[..., : CHARTS[chart][0]]
-        found[chart] = np.moveaxis(rows, -1, 1).astype(np.float32, order="C") / _UNIT
+        found[chart] = np.moveaxis(rows, -1, 1).astype(np.float32, order="C")
     return found

@@ -46,6 +46,9 @@ def denoise(image: Image, library: str) -> Image:
             denoiser, name.encode(), plane.ctypes.data, _FLOAT3, width, height, 0, 0, 0
         )
     oidn.oidnSetFilterBool(denoiser, b"hdr", True)
+    # The network for noisy guides leaves speckles on plain surfaces beside a weave of pixel size.
+    # Filtering the guides first, as Cycles does, would blur that weave.
+    oidn.oidnSetFilterBool(denoiser, b"cleanAux", "albedo" in planes)
     oidn.oidnCommitFilter(denoiser)
     oidn.oidnExecuteFilter(denoiser)
     message = c_char_p()

@@ -77,7 +77,7 @@ WRITERS = {"a.x3p": x3p, "a.dat": metropro, "a.tiff": park, "a.txt": sdf, "renam
 def test_without_the_extra_a_scan_is_refused_and_names_it(name, tmp_path):
     WRITERS[name](tmp_path / name)
     (tmp_path / "a.toml").write_text(f'source = "heightfield"\nfile = "{name}"')
-    with pytest.raises(MissingExtraError, match=r"puresample\[instruments\]"):
+    with pytest.raises(MissingExtraError, match='pip install "SurfaceTopography'):
         load_source(tmp_path / "a.toml")
 
 
@@ -120,7 +120,7 @@ def test_a_header_that_only_the_library_knows_is_read_by_it_or_named(tmp_path):
         assert not scan.notes
     else:
         assert scan.size is None
-        assert "Scale X = 0.2" in scan.notes[0][1] and "[instruments]" in scan.notes[1][1]
+        assert "Scale X = 0.2" in scan.notes[0][1] and "SurfaceTopography" in scan.notes[1][1]
 
 
 @with_extra

@@ -139,7 +139,7 @@ def test_a_missing_scheduler_or_dask_is_named(sources, tmp_path, capsys, monkeyp
             assert "No Dask scheduler answers" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert bake(sources, tmp_path, "--scheduler=") == 1
-    assert "puresample[cluster]" in capsys.readouterr().err
+    assert 'pip install "dask[distributed]"' in capsys.readouterr().err
 
 
 def test_a_clusters_result_that_cannot_be_written_is_not_baked_again(

@@ -33,7 +33,7 @@ class Cluster:
             import distributed
         except ImportError as error:
             raise MissingExtraError(
-                'Baking on a cluster needs Dask: pip install "puresample[cluster]"', "cluster"
+                'Baking on a cluster needs Dask: pip install "dask[distributed]"', "cluster"
             ) from error
         # It logs a traceback for what `_tasks_by_worker` says in one line.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)

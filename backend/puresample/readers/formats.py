@@ -1,13 +1,12 @@
 """Telling a file's format from its content. The suffix counts only where a format has no mark."""
 
-from __future__ import annotations
-
+import codecs
 import re
 import struct
 from pathlib import Path
 
 from ..errors import PureSampleError
-from .text import decode, is_text
+from .text import decode
 
 MESHES = ("obj", "ply", "stl", "gltf")
 IMAGES = ("png", "exr", "tiff", "pnm", "picture")
@@ -113,6 +112,18 @@ def identify(path: Path) -> str:
         if _has_suffix(path, suffixes):
             return name
     return "text" if textual else "unknown"
+
+
+def is_text(sample: bytes) -> bool:
+    """Tell text from binary numbers, by a `sample` from anywhere in a file."""
+    if sample.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return True
+    # Without their zeros, the wide encodings of Latin letters are ASCII.
+    narrow = sample.replace(b"\0", b"")
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", narrow))
+    foreign = len(narrow) - len(narrow.decode("ascii", "ignore"))
+    is_hollow = b"\0" * 8 in sample.rstrip(b"\0") or (sample and not narrow)
+    return controls <= len(narrow) / 40 and foreign <= len(narrow) / 2 and not is_hollow
 
 
 def _has_suffix(path: Path, patterns: str) -> bool:

@@ -1,7 +1,5 @@
 """MERL's `.binary` files of isotropic BRDFs (Matusik et al. 2003)."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the readers of one source leave behind."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 

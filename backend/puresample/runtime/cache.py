@@ -2,11 +2,12 @@
 
 import hashlib
 import os
-import sys
 import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+
+from platformdirs import user_cache_path
 
 from ..version import __version__
 
@@ -14,12 +15,8 @@ _KEEP_SECONDS = 30 * 24 * 3600
 
 
 def _folder() -> Path:
-    if chosen := os.environ.get("PURESAMPLE_CACHE"):
-        return Path(chosen)
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Caches" / "puresample"
-    root = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-    return Path(root or Path.home() / ".cache", "puresample")
+    usual = user_cache_path("puresample", appauthor=False, opinion=False)
+    return Path(os.environ.get("PURESAMPLE_CACHE") or usual)
 
 
 def checkpoint_path(*identity: object) -> Path:

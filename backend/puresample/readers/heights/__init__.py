@@ -1,7 +1,5 @@
 """Reading height maps and instruments' scans. No gamma is applied to heights."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

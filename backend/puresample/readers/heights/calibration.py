@@ -1,7 +1,5 @@
 """Giving a table of heights the size, unit and missing points of its header."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -3,8 +3,6 @@
 A line counts only if all of it is understood. Of the others, some seem to matter.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field

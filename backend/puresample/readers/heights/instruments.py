@@ -1,7 +1,5 @@
 """The makers' own formats, through SurfaceTopography, which the `instruments` extra installs."""
 
-from __future__ import annotations
-
 import importlib.util
 import warnings
 from pathlib import Path
@@ -13,7 +11,7 @@ from ...errors import MissingExtraError, PureSampleError
 from ..images import check_texels
 from .scan import Channel, Scan, Topic, choose_channel
 
-_INSTALL = 'pip install "puresample[instruments]"'
+_INSTALL = 'pip install "SurfaceTopography>=1.27.1"'
 _FORMATS = (
     "Use a .toml recipe; an OBJ, PLY, STL or glTF mesh; heights as PNG, TIFF, EXR, .npy or text; "
     "or a measured .bsdf or .binary"

@@ -1,7 +1,5 @@
 """How a table holds a surface: as a grid, as a grid with axes, or as a list of points."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

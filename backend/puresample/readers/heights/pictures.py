@@ -1,7 +1,5 @@
 """Heights as images and as NumPy arrays."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

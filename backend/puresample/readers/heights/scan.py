@@ -1,7 +1,5 @@
 """What the readers of heights return, and the choice among a file's channels."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -3,8 +3,6 @@
 Faults are raised as `ValueError`, with the line that they are in.
 """
 
-from __future__ import annotations
-
 import csv
 import re
 from dataclasses import dataclass

@@ -3,8 +3,6 @@
 Faults are raised as `ValueError`.
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Callable
@@ -23,6 +21,8 @@ from .tables import Block, find_blocks
 
 _MAX_BYTES = 512 << 20
 _MAX_HEADER_LINES = 5000
+_KEYENCE_JAPAN = "キャリブレーション".encode("cp932")
+"""This label marks the exports of Keyence's Japanese programs, which are in Shift JIS."""
 
 
 def read_text(path: Path, channel: Channel) -> Scan:
@@ -30,14 +30,9 @@ def read_text(path: Path, channel: Channel) -> Scan:
         raise PureSampleError(
             f"{path} is larger than the limit of 512 MB for text. Save it as .npy, TIFF or EXR."
         )
-    return parse_text(_decode(path.read_bytes()), channel)
-
-
-def _decode(data: bytes) -> str:
-    """Keyence's Japanese programs write Shift JIS."""
-    if "キャリブレーション".encode("cp932") in data[:4096]:
-        data = data.decode("cp932", "replace").encode()
-    return decode(data)
+    with path.open("rb") as stream:
+        encoding = "cp932" if _KEYENCE_JAPAN in stream.read(4096) else None
+    return parse_text(decode(path.read_bytes(), encoding), channel)
 
 
 def parse_text(text: str, channel: Channel = None) -> Scan:

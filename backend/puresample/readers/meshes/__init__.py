@@ -4,8 +4,6 @@ STL and glTF go through trimesh. OBJ and PLY do not: `benchmarks/readers.py` sho
 ordinary ones. Mitsuba's readers round to single precision, invent normals, and fail on n-gons.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

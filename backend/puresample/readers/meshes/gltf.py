@@ -4,8 +4,6 @@ trimesh rounds colours to 8 bits, and passes over what it cannot decode. So the 
 and read here too.
 """
 
-from __future__ import annotations
-
 import io
 import json
 import struct

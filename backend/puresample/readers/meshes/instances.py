@@ -1,7 +1,5 @@
 """The matrices of a mesh's instances."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

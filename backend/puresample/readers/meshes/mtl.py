@@ -1,7 +1,5 @@
 """The colours and textures of an OBJ's materials, as Blender's importer takes them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from functools import cache

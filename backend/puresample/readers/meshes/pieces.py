@@ -1,7 +1,5 @@
 """What the mesh readers return, and the checks that they share."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path

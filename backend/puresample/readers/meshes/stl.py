@@ -1,14 +1,13 @@
 """STL, as text or binary. It has no colours and no UVs."""
 
-from __future__ import annotations
-
 import io
 from pathlib import Path
 
 import numpy as np
 
+from ..formats import is_text
 from ..reading import Reading
-from ..text import decode, is_text
+from ..text import decode
 from .pieces import Piece, check_count, polygon_mesh
 
 

@@ -36,7 +36,7 @@ class Parcel:
             )
         places = {name: _without_root(path) for name, path in paths.items()}
         files = {places[name]: path.read_bytes() for name, path in paths.items()}
-        recipe = _renamed(source.inputs.recipe, places)
+        recipe = source.inputs.recipe_with(places)
         return Parcel(source.name, recipe, files, source.fingerprint, __version__)
 
     def unpack(self, folder: Path) -> Source:
@@ -63,11 +63,3 @@ class Parcel:
 
 def _without_root(path: Path) -> str:
     return "/".join(["".join(filter(str.isalnum, path.anchor)) or "root", *path.parts[1:]])
-
-
-def _renamed(value: Any, places: dict[str, str]) -> Any:
-    if isinstance(value, dict):
-        return {key: _renamed(each, places) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_renamed(each, places) for each in value]
-    return places.get(value, value) if isinstance(value, str) else value

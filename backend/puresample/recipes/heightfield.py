@@ -1,7 +1,5 @@
 """A recipe whose source is a height map: what the recipe says counts before what the file says."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

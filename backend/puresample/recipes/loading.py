@@ -1,7 +1,5 @@
 """From a recipe or a bare file to a source."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import tomllib
@@ -67,19 +65,10 @@ def source_from_dict(
     side_files = context.reading.side_files
     files = context.files | {f"side file {n}": path for n, path in enumerate(side_files, 1)}
     source.inputs = Inputs(table.values, context.folder, files)
-    canonical = json.dumps(_canonical(table.values, context.digests), default=str)
+    canonical = json.dumps(source.inputs.recipe_with(context.digests), default=str)
     canonical += "".join(map(digest, side_files))
     source.fingerprint = hashlib.sha256(canonical.encode()).hexdigest()
     return source
-
-
-def _canonical(value: Any, digests: dict[str, str]) -> Any:
-    """`value` with its keys in lower case, and files' digests in place of their names."""
-    if isinstance(value, dict):
-        return {str(key).strip().lower(): _canonical(each, digests) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_canonical(each, digests) for each in value]
-    return digests.get(value, value) if isinstance(value, str) else value
 
 
 def _read_recipe(path: Path) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """A recipe's `medium` table."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..sources.media import Medium

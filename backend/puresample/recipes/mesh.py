@@ -1,7 +1,5 @@
 """A recipe whose source is a tile of meshes."""
 
-from __future__ import annotations
-
 from ..errors import PureSampleError
 from ..readers.meshes import read_instances, read_mesh, read_pieces, usual_up
 from ..sources.base import Source

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import mitsuba as mi
@@ -38,8 +37,7 @@ def _with_bsdf(mesh: Mesh, texture: Texture | None) -> tuple[Mesh, mi.BSDF]:
     if (colours == colours[0]).all():
         reflectance = {"type": "rgb", "value": mesh.attributes.pop(_ATTRIBUTE)[0].tolist()}
     if texture:
-        factors = (mi.load_dict(table) for table in (reflectance, _bitmap(texture)))
-        reflectance = _product_class(mi.variant())(*factors)
+        reflectance = {"type": "cycles_product", "color": _bitmap(texture), "factor": reflectance}
     return mesh, mi.load_dict({"type": "diffuse", "reflectance": reflectance}, parallel=False)
 
 
@@ -60,22 +58,3 @@ def _bitmap(texture: Texture) -> dict[str, Any]:
         "wrap_mode": texture.wrap_mode,
         "filter_type": texture.filter_type,
     }
-
-
-@cache
-def _product_class(variant: str) -> type:
-    class Product(mi.Texture):
-        def __init__(self, first: mi.Texture, second: mi.Texture) -> None:
-            super().__init__(mi.Properties())
-            self._first, self._second = first, second
-
-        def eval(self, si: mi.SurfaceInteraction3f, active: mi.Bool = True) -> mi.Color3f:
-            return self._first.eval(si, active) * self._second.eval(si, active)
-
-        def is_spatially_varying(self) -> bool:
-            return True
-
-        def to_string(self) -> str:
-            return "Product[]"
-
-    return Product

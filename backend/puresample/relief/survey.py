@@ -13,7 +13,7 @@ import mitsuba as mi
 import numpy as np
 
 from ..material.pinned import MARCH_STEP, RELIEF_LEVELS
-from ..sources.tile import Flight, Geometry
+from ..sources.geometry import Flight, Geometry
 
 _COLUMNS = 256
 _FLAT = 1e-4

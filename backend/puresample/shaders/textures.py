@@ -35,6 +35,12 @@ def red(props: mi.Properties) -> Lookup:
     return lambda si, active: color.eval_3(si, active).x
 
 
+def product(props: mi.Properties) -> Lookup:
+    """`color` times `factor`."""
+    color, factor = props["color"], props.get_texture("factor")
+    return lambda si, active: color.eval(si, active) * factor.eval(si, active)
+
+
 def mapped(props: mi.Properties) -> Lookup:
     """`color` at the coordinates of a `Mapping`."""
     color, mapping = props["color"], Mapping(props)
@@ -101,7 +107,7 @@ def _encoded(normal: mi.Vector3f) -> mi.Vector3f:
     return dr.select(is_sound, dr.normalize(normal), mi.Vector3f(0, 0, 1)) / 2 + 0.5
 
 
-TEXTURES = (bump, direction, facing, mapped, red, unplaced)
+TEXTURES = (bump, direction, facing, mapped, product, red, unplaced)
 
 
 def define_texture() -> type:

@@ -11,15 +11,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import mitsuba as mi
 
 from .dyes import Palette
-
-if TYPE_CHECKING:
-    from .inputs import Inputs
-    from .tile import Geometry
+from .geometry import Geometry
+from .inputs import Inputs
 
 
 class Fate(IntEnum):

@@ -13,7 +13,6 @@ class BsdfSource(Source):
     """One bounce on a plane. The BSDF's textures vary over the tile's unit square."""
 
     def __init__(self, bsdf: mi.BSDF) -> None:
-        super().__init__()
         self._bsdf = bsdf
 
     def walk(self, wi: mi.Vector3f, position: mi.Point2f, seed: int) -> Walks:

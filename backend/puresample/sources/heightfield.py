@@ -12,8 +12,9 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
+from .geometry import Flight, Geometry
 from .tables import gather_row, upload
-from .tile import Flight, Geometry, TileSource
+from .tile import TileSource
 
 _MAX_STEPS = 65536
 _STEP_COST = 0.375

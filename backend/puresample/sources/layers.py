@@ -34,7 +34,6 @@ class LayerSource(Source):
     """`layers` go from top to bottom. Textures in their BSDFs vary over the tile's unit square."""
 
     def __init__(self, layers: Sequence[mi.BSDF | Medium]) -> None:
-        super().__init__()
         self._count = len(layers)
         self._bsdfs = [layer for layer in layers if not isinstance(layer, Medium)]
         is_interface = np.array([not isinstance(layer, Medium) for layer in layers])

@@ -13,9 +13,9 @@ _CELLS = 1024
 _CORRELATION_CELLS = 3.0
 
 
-def microfacet_source(alpha_u: float, alpha_v: float, bsdf: mi.BSDF, seed: int = 0) -> TileSource:
+def microfacet_source(alpha_u: float, alpha_v: float, bsdf: mi.BSDF) -> TileSource:
     # Random phases under the exact spectrum of a Gaussian autocorrelation.
-    noise = np.fft.rfft2(np.random.default_rng(seed).standard_normal((_CELLS, _CELLS)))
+    noise = np.fft.rfft2(np.random.default_rng(0).standard_normal((_CELLS, _CELLS)))
     frequency = np.hypot(np.fft.fftfreq(_CELLS)[:, None], np.fft.rfftfreq(_CELLS))
     amplitude = np.exp(-0.5 * (np.pi * _CORRELATION_CELLS * frequency) ** 2)
     heights = np.fft.irfft2(amplitude * noise / np.abs(noise))

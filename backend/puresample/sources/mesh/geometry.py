@@ -6,7 +6,7 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
-from ..tile import Flight, Geometry
+from ..geometry import Flight, Geometry
 from .instances import Instances
 from .parts import Mesh
 from .seams import wrapped

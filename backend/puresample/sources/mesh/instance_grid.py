@@ -4,8 +4,6 @@ A fibre fills little of its bounding box, so each prototype is cut into segments
 and the grid lists those.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise

@@ -14,8 +14,8 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
+from ..geometry import Flight
 from ..tables import gather_row, upload
-from ..tile import Flight
 from .instance_grid import (
     MAX_SEGMENTS,
     SEGMENT_SHIFT,

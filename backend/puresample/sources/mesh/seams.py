@@ -1,7 +1,5 @@
 """Making a mesh in tile space periodic. `size` is the tile's, along X and Y."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

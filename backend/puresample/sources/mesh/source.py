@@ -1,7 +1,5 @@
 """From parts in any units to a source."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

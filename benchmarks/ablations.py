@@ -20,12 +20,11 @@ from puresample.models.plane import solid_angle_density, to_plane
 from puresample.recipes import source_from_dict
 from puresample.rendering.images import to_display
 from puresample.sampling import scatter_in_cube
-from puresample.training.learner import density_class
 from puresample.training.settings import BakeSettings
 
 from .accuracy import patch_errors
 from .baselines import GaussianizationFlow, lobes_in_torch, lookup_table
-from .one_level import Learned, as_material, learn
+from .one_level import Learned, as_material, density_class, learn
 from .runs import VIEWS, Bench
 from .scenes import flip
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from types import SimpleNamespace
 
 import drjit as dr
 import mitsuba as mi
@@ -12,14 +13,15 @@ import zuko
 from puresample.material.pinned import EULER_STEPS, FLOW_INPUTS, LOBE_GRID
 from puresample.measure.lobes import grid_cell, means_by_cell
 from puresample.models.flow.train import conditions, draw_paths
-from puresample.models.plan import paper_plan
+from puresample.models.plan import PAPER_PLANS
 from puresample.models.plane import to_plane
-from puresample.models.torch_parts import Batch, Mlp, TrainableDensity
+from puresample.models.torch_parts import Mlp, TrainableDensity
 from puresample.optimisation.soap import Soap
 from puresample.runtime.devices import select_torch_device
 from puresample.sampling import uniform_square
 from puresample.sources.exits import sort_exits
 
+from . import torch_densities
 from .runs import VIEWS
 
 
@@ -56,13 +58,16 @@ def paper_recipe(source, seconds: float) -> list[np.ndarray]:
     wi, points, weights = (torch.cat(parts).to(device) for parts in zip(*chunks, strict=True))
     alive = torch.rand_like(weights) < weights
 
-    plan = paper_plan(textured=False)
+    plan = PAPER_PLANS.whole
     network = Mlp(FLOW_INPUTS, plan.shape, 2).to(device)
     optimiser = Soap(network.parameters(), plan.learning_rate, (0.9, 0.999), rotate=False)
     while (left := 1 - (time.perf_counter() - started) / seconds) > 0:
         row, walk = (torch.randint(size, (4096,), device=device) for size in (len(wi), 5000))
-        chosen = points[row, :, walk, None], alive[row, :, walk, None].float()
-        paths = draw_paths(Batch(wi[row], wi[row, :0], None, None, None, None, *chosen), random)
+        chosen = {
+            "points": points[row, :, walk, None],
+            "weights": alive[row, None, :, walk, None].float(),
+        }
+        paths = draw_paths(SimpleNamespace(wi=wi[row], context=wi[row, :0], **chosen), random)
         predicted = network(torch.cat([paths.point, paths.time, paths.condition], -1))
         (paths.weight * (predicted - paths.velocity).square().sum(-1)).mean().backward()
         optimiser.step(left)
@@ -148,7 +153,9 @@ def lobes_in_torch(
     points = torch.stack(to_plane((x, y, z), torch))[None].to(device)
     lobes = []
     for wi in (_direction(view, device) for view in views):
-        parts = [density.density(wi, wi[:, :0], part) for part in points.split(1024, -1)]
+        parts = [
+            torch_densities.density(density, wi, wi[:, :0], part) for part in points.split(1024, -1)
+        ]
         on_disk = torch.cat(parts, -1)[0].cpu() / z.square()
         cell = grid_cell(mi.Vector3f(x.numpy(), y.numpy(), 0))
         means = means_by_cell(cell, mi.Color3f(on_disk.numpy()), LOBE_GRID**2)

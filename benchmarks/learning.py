@@ -9,12 +9,11 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from puresample.bsdf import load_bsdf
 from puresample.models.mixture import products
-from puresample.training.learner import Learner, density_class
-from puresample.training.loop import train
+from puresample.models.plan import Schedule
 from puresample.training.settings import BakeSettings
 
 from .baselines import lookup_table, paper_recipe
-from .one_level import as_material, learn
+from .one_level import as_material, density_class, learn, learned_arrays, new_learner
 from .runs import ALL_ROUND, Bench, evaluated_lobes, sampled_lobes
 
 MATERIAL = "pyramids"
@@ -93,11 +92,11 @@ def operations_a_step(source, plan) -> float:
             self.count += not function.is_view
             return function(*args, **(kwargs or {}))
 
-    plan = replace(plan, steps=261, rounds=(1,), albedo_steps=1)
-    learner = Learner(source, density_class("mixture"), plan, 0, 0, "cpu")
+    plan = replace(plan, schedule=Schedule(steps=261), albedo_steps=1, corrects=False)
+    learner = new_learner(source, density_class("mixture"), plan)
     # As on a GPU, the small products go through torch, where they are counted.
     with Counting() as mode, patch.object(products, "_HAS_SMALL_KERNELS", False):
-        train(learner, lambda *_: counts.append(mode.count))
+        learned_arrays(learner, lambda _: counts.append(mode.count))
     # Progress is heard every tenth step. The optimiser does more in its first hundred.
     return (counts[26] - counts[10]) / 160
 
@@ -110,7 +109,7 @@ def gpu_plan(bench: Bench) -> list[dict]:
         learned = learn(source, density_class("mixture"), plan)
         bsdf = load_bsdf(as_material(learned, source, settings))
         error = bench.lobe_error(MATERIAL, sampled_lobes(bsdf, views=ALL_ROUND), ALL_ROUND)
-        steps = sum(plan.round_steps[: learned.learner.rounds_done])
+        steps = sum(learned.learner.round_steps[: learned.learner.rounds_begun])
         rows.append({"plan for": device, "steps": steps, "lobe error": error})
     return rows
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import material as stored
+from . import models  # noqa: F401  (a file can be read only once its model is registered)
 from .errors import PureSampleError
 from .files import check_writable
 from .material.measurements import MeasuredError

@@ -1,7 +1,8 @@
 """A whole bake: walk, train, measure, and fit closures for Cycles."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ from .material.contents import DETAIL, SMOOTH
 from .material.header import Origin, Settings
 from .material.measurements import MeasuredError, WalkCounts
 from .measure.accuracy import measure_material
+from .models import MODELS
+from .models.model import editable_models
 from .models.plan import Plan
 from .optimisation.cpu import tuned_for_small_batches
 from .progress import Reporter
@@ -22,15 +25,16 @@ from .runtime.devices import select_torch_device
 from .sources.base import Source
 from .sources.cost import walk_cost
 from .training.checkpoint import Checkpoint
-from .training.learner import Learner, density_class
-from .training.loop import DivergedError, learned_arrays
+from .training.learner import Learner
+from .training.loop import DivergedError, Snapshot, train
 from .training.settings import BakeSettings
+from .training.subject import study
 
 _MEASURING_WALKS = 2_000_000
 _TRAINING_SHARE = 0.75
-"""Of a bake's time, for the progress bar."""
+"""The progress bar gives training this share of a bake."""
 _FINISHING_STEPS = 3500
-"""What measuring and fitting one side of one level cost, in steps of training."""
+"""Measuring and fitting one side of one level take as long as so many steps of training."""
 
 
 def bake(
@@ -45,35 +49,37 @@ def bake(
     """
     started = time.monotonic()
     reporter = reporter or Reporter()
-    if source.palette.dyes and settings.model != "mixture":
+    if source.palette.dyes and not MODELS[settings.model].is_editable:
         raise PureSampleError(
-            "The source has dyes, which only the mixture model keeps. Choose that model, or give "
-            f"plain colours in place of {', '.join(source.palette.dyes)}."
+            f"The source has dyes, which only the {editable_models()} model keeps. Choose that "
+            f"model, or give plain colours in place of {', '.join(source.palette.dyes)}."
         )
     reporter.progress("Tracing the first walks", 0)
     device = select_torch_device(settings.device)
     levels = {SMOOTH: 0, DETAIL: settings.texture} if settings.texture else {SMOOTH: 0}
-    cost, dyed = walk_cost(source), bool(source.palette.dyes)
-    plans = {size: settings.plan(size > 0, device, cost, dyed) for size in levels.values()}
+    cost = walk_cost(source)
+    plans = {size: settings.plan(size > 0, device) for size in levels.values()}
     checkpoints = [_checkpoint(source, settings, *level, device) for level in plans.items()]
     saved = [checkpoint.path for checkpoint in checkpoints if checkpoint]
-    care = min(settings.effort, 1) * (0.25 if settings.quality == "draft" else 1)
-    steps = [plan.steps for plan in plans.values()]
-    clock = _Clock(
-        reporter, steps, _FINISHING_STEPS * care * len(levels) * (1 + settings.transmission)
-    )
+    finishing_effort = min(settings.effort, 1) * (0.25 if settings.quality == "draft" else 1)
+    finishing_steps = _FINISHING_STEPS * finishing_effort * len(levels)
+    steps = [sum(plan.schedule.round_steps()[:3]) for plan in plans.values()]
+    clock = _Clock(reporter, steps, finishing_steps * (1 + settings.transmission))
     arrays: dict[str, np.ndarray] = {}
     try:
         for clock.level, (prefix, texture) in enumerate(levels.items()):
             plan, checkpoint = plans[texture], checkpoints[clock.level]
-            learned = _learn(source, settings, texture, plan, device, clock, checkpoint)
-            arrays |= {prefix + name: array for name, array in learned.items()}
+            snapshots = _learn(source, settings, texture, plan, cost, device, checkpoint)
+            with closing(snapshots):
+                for snapshot in snapshots:
+                    clock.tick(snapshot)
+            arrays |= {prefix + name: array for name, array in snapshot.arrays().items()}
     except (DivergedError, torch.linalg.LinAlgError):
         remove_checkpoints(saved)
         raise DivergedError from None
 
     reporter.progress("Measuring against fresh walks", _TRAINING_SHARE, clock.finishing_seconds)
-    count = max(2**15, round(_MEASURING_WALKS * care / max(1, cost - 0.5)))
+    count = max(2**15, round(_MEASURING_WALKS * finishing_effort / max(1, cost - 0.5)))
     material = Material(blank_header(source, settings), arrays)
 
     def measured() -> Material:
@@ -82,7 +88,7 @@ def bake(
         reporter.progress("Fitting closures for Cycles", (1 + _TRAINING_SHARE) / 2, left)
         return result
 
-    material = fit_closures_beside(material, care, measured)
+    material = fit_closures_beside(material, finishing_effort, measured)
     hand_over(saved)
     return material.with_header(seconds=round(time.monotonic() - started, 1))
 
@@ -92,21 +98,27 @@ def _learn(
     settings: BakeSettings,
     texture: int,
     plan: Plan,
+    cost: float,
     device: str,
-    clock: "_Clock",
     checkpoint: Checkpoint | None,
-) -> dict[str, np.ndarray]:
-    density = density_class(settings.model)
+) -> Generator[Snapshot, None, None]:
     with tuned_for_small_batches(plan.groups * plan.group_size):
-        seed, sheer = settings.seed, settings.transmission
-        learner = Learner(source, density, plan, texture, seed, device, sheer)
-        return learned_arrays(learner, clock.tick, checkpoint)
+        subject = study(
+            source,
+            texture=texture,
+            sheer=settings.transmission,
+            walk_cost=cost,
+            symmetry_walks=plan.symmetry_walks,
+            seed=settings.seed,
+        )
+        density = MODELS[settings.model].training_half()
+        yield from train(Learner(subject, density, plan, settings.seed, device), checkpoint)
 
 
 def _checkpoint(
     source: Source, settings: BakeSettings, texture: int, plan: Plan, device: str
 ) -> Checkpoint | None:
-    """None where nothing tells this source from another."""
+    """Give the level's checkpoint, unless nothing tells this source from another."""
     if not source.fingerprint:
         return None
     choices = (settings.model, texture, settings.transmission, settings.seed, plan, device)
@@ -114,7 +126,7 @@ def _checkpoint(
 
 
 def blank_header(source: Source, settings: BakeSettings) -> Header:
-    """Before anything is measured."""
+    """Give the header of a material of which nothing has been measured yet."""
     return new_header(
         model=settings.model,
         settings=Settings(
@@ -139,7 +151,7 @@ def blank_header(source: Source, settings: BakeSettings) -> Header:
 
 
 class _Clock:
-    """Turns training's progress into the bake's. The time left grows when a round is added."""
+    """This turns training's progress into the bake's. The time left grows when a round is added."""
 
     def __init__(self, reporter: Reporter, steps: list[int], finishing_steps: float) -> None:
         self._reporter, self._steps, self._finishing_steps = reporter, steps, finishing_steps
@@ -151,9 +163,9 @@ class _Clock:
     def finishing_seconds(self) -> float:
         return self._seconds_for(self._finishing_steps)
 
-    def tick(self, stage: str, fraction: float, steps_left: float) -> None:
-        now = time.monotonic()
-        fraction = (self.level + fraction) / len(self._steps) * _TRAINING_SHARE
+    def tick(self, snapshot: Snapshot) -> None:
+        now, stage, steps_left = time.monotonic(), snapshot.stage, snapshot.steps_left
+        fraction = (self.level + snapshot.fraction) / len(self._steps) * _TRAINING_SHARE
         last, self._last = self._last, (now, steps_left)
         if last is None:
             if fraction:

@@ -13,37 +13,52 @@ import mitsuba as mi
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 
 from benchmarks.baselines import lobes_in_torch
 from benchmarks.learning import operations_a_step
 from benchmarks.materials import write_recipes
+from benchmarks.one_level import Learned, as_material, density_class, learned_arrays, new_learner
 from benchmarks.tiles import dye
 from puresample import baking
 from puresample.baking import bake
 from puresample.bsdf import load_bsdf
 from puresample.errors import PureSampleError
 from puresample.material import read_material
+from puresample.measure.accuracy import Probe
 from puresample.measure.lobes import View, walk_lobe
 from puresample.measure.stored import lobe_error
 from puresample.models import MODELS
 from puresample.models.mixture.train import Trainable
-from puresample.models.plan import Plan, Shape
+from puresample.models.plan import Lobes, Plan, Schedule, Shape
 from puresample.recipes import load_source, source_from_dict
 from puresample.sampling import scatter_in_cube
 from puresample.training import checkpoint, correction, stream
-from puresample.training.learner import Learner, density_class
-from puresample.training.loop import learned_arrays, train
+from puresample.training.learner import Learner
+from puresample.training.loop import train
 from puresample.training.settings import QUALITIES, BakeSettings
+from puresample.training.subject import Subject
 from stored_materials import surface
 
 GOLD = {"type": "roughconductor", "material": "Au", "distribution": "ggx", "alpha": 0.2}
 SMALL = Plan(
-    60, 64, 16, Shape(16, 2), lobes=6, albedo_steps=20, distilled_steps=20, symmetry_walks=2**14
+    schedule=Schedule(steps=60),
+    groups=64,
+    group_size=16,
+    shape=Shape(16, 2),
+    lobes=Lobes(first=6),
+    albedo_steps=20,
+    distilled_steps=20,
+    symmetry_walks=2**14,
 )
-GROWING = dataclasses.replace(
-    SMALL, steps=20, rounds=(1, 2, 4, 8), worthwhile_gain=1e-6, kept_lobes=4, most_lobes=10
+ROUNDS = Schedule(steps=20, rounds=(1, 2, 4, 8), least_gain=1e-8)
+SPLITTING = Lobes(first=6, kept=4, most=10, splitting_gains=(np.inf, 4e-6, 1.5e-6))
+GROWING = dataclasses.replace(SMALL, schedule=ROUNDS, lobes=SPLITTING)
+STOPPING = dataclasses.replace(GROWING, schedule=dataclasses.replace(ROUNDS, least_gain=1))
+CORRECTED = dataclasses.replace(
+    GROWING, lobes=dataclasses.replace(SPLITTING, full_batch=6), corrects=True
 )
-CORRECTED = dataclasses.replace(GROWING, crowd=6, corrects=True)
 
 
 @pytest.fixture(autouse=True)
@@ -109,9 +124,10 @@ class StoppedError(Exception):
         ("mixture", 4, 0.6, SMALL),
         ("flow", 4, 0.3, SMALL),
         ("meanflow", 0, 0.75, SMALL),
+        ("mixture", 4, 0.6, dataclasses.replace(SMALL, schedule=ROUNDS)),
         ("mixture", 0, 0.3, GROWING),
         ("mixture", 0, 0.8, GROWING),
-        ("mixture", 0, 0.94, dataclasses.replace(GROWING, worthwhile_gain=10)),
+        ("mixture", 0, 0.94, STOPPING),
         ("mixture", 0, 0.8, CORRECTED),
         ("mixture", 0, 0.94, CORRECTED),
     ],
@@ -126,19 +142,17 @@ def test_a_resumed_bake_is_the_unbroken_one(model, texture, stop, plan, monkeypa
     source, seen = flat(GOLD), []
 
     def run(on_progress, saved):
-        learner = Learner(source, density_class(model), plan, texture, 3, "cpu")
+        learner = new_learner(source, density_class(model), plan, texture, 3, "cpu")
         return learned_arrays(learner, on_progress, saved)
 
-    def interrupt(stage, fraction, left):
-        if fraction > stop:
+    def interrupt(snapshot):
+        if snapshot.fraction > stop:
             raise StoppedError
 
     unbroken = run(lambda *_: None, None)
     with pytest.raises(StoppedError):
         run(interrupt, checkpoint.Checkpoint("test"))
-    resumed = run(
-        lambda stage, fraction, left: seen.append(fraction), checkpoint.Checkpoint("test")
-    )
+    resumed = run(lambda snapshot: seen.append(snapshot.fraction), checkpoint.Checkpoint("test"))
     assert seen[0] > stop
     assert any(name.startswith("correction.") for name in resumed) == plan.corrects
     for name, array in unbroken.items():
@@ -149,7 +163,7 @@ def test_a_resumed_bake_is_the_unbroken_one(model, texture, stop, plan, monkeypa
 def test_every_model_learns(model):
     source, view = flat(GOLD), View(0.7)
     plan = BakeSettings(model, "draft").plan(False).scaled(0.25)
-    learner = Learner(source, density_class(model), plan, 0, 0, "cpu")
+    learner = new_learner(source, density_class(model), plan, 0, 0, "cpu")
     walked = walk_lobe(source, view, 2**19, seed=1).lobe
 
     def error():
@@ -157,48 +171,54 @@ def test_every_model_learns(model):
         return lobe_error(walked, learned)
 
     untrained = error()
-    train(learner)
+    learned_arrays(learner)
     assert error() < min(0.2, untrained / 2)
 
 
 def test_a_hard_tile_earns_more_rounds_and_lobes_than_an_easy_one(tmp_path):
-    plan = Plan(
-        150,
-        64,
-        32,
-        Shape(24, 2),
-        1e-2,
-        lobes=12,
-        rounds=(1, 2, 4, 8),
+    plan = dataclasses.replace(
+        SMALL,
+        schedule=Schedule(steps=150, rounds=(1, 2, 4, 8), least_gain=0.01 / 1200),
+        group_size=32,
+        shape=Shape(24, 2),
+        learning_rate=1e-2,
+        lobes=Lobes(first=12, kept=8, most=16, splitting_gains=(np.inf, 0.04, 0.015)),
         albedo_steps=1,
         symmetry_walks=2**16,
     )
-    plan = dataclasses.replace(plan, worthwhile_gain=0.01, kept_lobes=8, most_lobes=16)
     sources = flat({"type": "diffuse"}), load_source(write_recipes(tmp_path)["roof"])
-    easy, hard = (Learner(source, Trainable, plan, 0, 0, "cpu") for source in sources)
-    train(easy)
-    train(hard)
-    assert (easy.rounds_done, len(easy.density.anchors)) == (2, 8)
-    assert (hard.rounds_done, len(hard.density.anchors)) == (4, 16)
+    easy, hard = (new_learner(source, Trainable, plan, 0, 0, "cpu") for source in sources)
+    learned_arrays(easy)
+    learned_arrays(hard)
+    assert (easy.rounds_begun, len(easy.density.anchors)) == (2, 8)
+    assert (hard.rounds_begun, len(hard.density.anchors)) == (4, 16)
 
 
-def test_past_a_crowd_more_lobes_make_a_step_no_larger():
+def test_past_a_full_batch_more_lobes_make_a_step_no_larger():
     plan = BakeSettings().plan(False)
-    assert plan.groups_with(plan.kept_lobes) == plan.groups_with(plan.crowd) == plan.groups
-    assert plan.groups_with(plan.most_lobes) * plan.most_lobes <= plan.groups * plan.crowd
+    assert (
+        plan.groups_with(plan.lobes.kept) == plan.groups_with(plan.lobes.full_batch) == plan.groups
+    )
+    assert (
+        plan.groups_with(plan.lobes.most) * plan.lobes.most <= plan.groups * plan.lobes.full_batch
+    )
 
 
 def test_a_plan_that_names_no_numbers_of_lobes_keeps_its_own():
-    plan = dataclasses.replace(SMALL, steps=5, rounds=(1, 1, 1), lobes=8, worthwhile_gain=-np.inf)
-    learner = Learner(flat(GOLD), Trainable, plan, 0, 0, "cpu")
-    train(learner)
-    assert (learner.rounds_done, len(learner.density.anchors)) == (3, 8)
+    plan = dataclasses.replace(
+        SMALL,
+        schedule=Schedule(steps=5, rounds=(1, 1, 1), least_gain=-np.inf),
+        lobes=Lobes(first=8),
+    )
+    learner = new_learner(flat(GOLD), Trainable, plan, 0, 0, "cpu")
+    learned_arrays(learner)
+    assert (learner.rounds_begun, len(learner.density.anchors)) == (3, 8)
 
 
 def test_a_run_of_groups_shares_its_light_and_dyes_and_covers_the_tile():
     source = flat({"type": "diffuse", "reflectance": dye("wool", [0.5, 0.2, 0.1])})
     plan = dataclasses.replace(SMALL, run=16)
-    drawn = Learner(source, Trainable, plan, 4, 0, "cpu", sheer=True).stream
+    drawn = new_learner(source, Trainable, plan, 4, 0, "cpu", sheer=True).stream
     drawn.advance(0)
     groups = drawn.batch(320)
     for part in (groups.wi, groups.back, groups.features):
@@ -209,9 +229,9 @@ def test_a_run_of_groups_shares_its_light_and_dyes_and_covers_the_tile():
 
 
 def test_the_steps_use_each_group_of_a_full_pool_once_before_any_again():
-    pool = Learner(flat(GOLD), Trainable, SMALL, 0, 0, "cpu").stream
-    pool.advance(SMALL.steps)
-    batches = [pool.batch(SMALL.groups).wi for _ in range(SMALL.steps // 2)]
+    pool = new_learner(flat(GOLD), Trainable, SMALL, 0, 0, "cpu").stream
+    pool.advance(SMALL.schedule.steps)
+    batches = [pool.batch(SMALL.groups).wi for _ in range(SMALL.schedule.steps // 2)]
     assert len(torch.cat(batches).unique(dim=0)) == len(pool.drain().wi)
 
 
@@ -219,13 +239,15 @@ def test_the_steps_use_each_group_of_a_full_pool_once_before_any_again():
 def test_a_growing_pool_gives_no_group_twice_in_a_short_while(reuse, monkeypatch):
     """A network that sees its newest walks again and again learns their noise."""
     monkeypatch.setattr(stream, "_CHUNK_WALKS", 2**13)
-    plan = dataclasses.replace(SMALL, steps=100 * reuse, groups=64, group_size=16, reuse=reuse)
-    pool = Learner(flat(GOLD), Trainable, plan, 0, 0, "cpu").stream
+    plan = dataclasses.replace(
+        SMALL, schedule=Schedule(steps=100 * reuse), groups=64, group_size=16, reuse=reuse
+    )
+    pool = new_learner(flat(GOLD), Trainable, plan, 0, 0, "cpu").stream
     batches = []
-    for step in range(plan.steps):
+    for step in range(plan.schedule.steps):
         pool.advance(step)
         batches.append(pool.batch(plan.groups).wi.clone())
-    for start in range(plan.steps // 2, plan.steps - 48):
+    for start in range(plan.schedule.steps // 2, plan.schedule.steps - 48):
         seen = torch.cat(batches[start : start + 48])
         assert len(seen[:, 0].unique()) > 0.99 * len(seen)
 
@@ -263,7 +285,7 @@ def test_a_damaged_checkpoint_is_ignored(tmp_path):
 
 def test_seeds_differ():
     first, second = (
-        Learner(flat(GOLD), Trainable, SMALL, 0, seed, "cpu").arrays() for seed in (0, 1)
+        new_learner(flat(GOLD), Trainable, SMALL, 0, seed, "cpu").arrays() for seed in (0, 1)
     )
     assert not np.array_equal(first["density.0.weight"], second["density.0.weight"])
 
@@ -280,7 +302,7 @@ def test_divergence_is_refused(factor, monkeypatch):
 @pytest.mark.parametrize("model", MODELS)
 def test_every_quality_has_a_plan_and_paper_has_the_papers_sizes(model, texture):
     plans = [BakeSettings(model, quality, texture).plan(texture > 0) for quality in QUALITIES]
-    walks = [sum(plan.round_steps) * plan.groups * plan.group_size for plan in plans]
+    walks = [sum(plan.schedule.round_steps()) * plan.groups * plan.group_size for plan in plans]
     assert walks == sorted(walks)
     paper = plans[-1]
     assert not paper.symmetry_walks and paper == BakeSettings(model, "paper", texture).plan(
@@ -290,33 +312,54 @@ def test_every_quality_has_a_plan_and_paper_has_the_papers_sizes(model, texture)
     assert (paper.latent_channels, paper.learning_rate, paper.adam) == (32, 0.003, True)
 
 
-@pytest.mark.parametrize("dyed", [False, True])
-@pytest.mark.parametrize("texture", [0, 64])
-@pytest.mark.parametrize("quality", ["draft", "standard", "high"])
-def test_a_sheer_tile_trains_no_longer_than_three_rounds_of_an_opaque_one(quality, texture, dyed):
-    for textured in {False, texture > 0}:
-        opaque, sheer = (
-            BakeSettings("mixture", quality, texture, transmission=sheer).plan(textured, dyed=dyed)
-            for sheer in (False, True)
+@given(st.floats(1, 20), st.floats(100, 1e5))
+def test_the_rounds_never_exceed_their_budget_and_each_is_longer_than_the_last(work, budget):
+    steps = Schedule(steps=750, rounds=(1, 2, 4, 18), budget=budget).round_steps(work)
+    assert len(steps) >= 3 and steps == sorted(steps) and steps[0] <= 750
+    assert sum(steps) <= max(budget / work, 7)
+
+
+@pytest.mark.parametrize("texture", [0, 4])
+def test_a_round_needs_the_same_gain_whatever_follows_it(texture):
+    """Both levels stop by it, and a budget that cuts the last round leaves the others alone."""
+
+    def rounds(least_gain, budget):
+        schedule = dataclasses.replace(
+            ROUNDS, rounds=(1, 2, 4, 80), least_gain=least_gain, budget=budget
         )
-        assert sum(sheer.round_steps) <= sum(opaque.round_steps[:3])
+        plan = dataclasses.replace(SMALL, schedule=schedule, albedo_steps=1)
+        learner = new_learner(flat(GOLD), Trainable, plan, texture)
+        for _ in train(learner):
+            if learner.rounds_begun == 3:
+                break
+        return learner.rounds_begun
+
+    for budget in (140, 2000):
+        assert (rounds(1e-4, budget), rounds(1, budget)) == (3, 2)
 
 
-def test_long_walks_cost_the_level_for_afar_its_last_round():
-    def rounds(texture):
-        return [len(BakeSettings(texture=texture).plan(False, cost=cost).rounds) for cost in (1, 3)]
+def test_dyes_a_second_side_and_long_walks_leave_fewer_steps_in_a_budget():
+    def steps(colour=0.5, **facts):
+        subject = Subject(source=flat({"type": "diffuse", "reflectance": colour}), **facts)
+        return sum(Learner(subject, Trainable, BakeSettings().plan(False), 0, "cpu").round_steps)
 
-    assert (rounds(64), rounds(0)) == ([4, 3], [4, 4])
+    assert steps() == steps(walk_cost=2) > steps(walk_cost=6) > steps(sheer=True)
+    assert steps() > steps(dye("wool", [0.5] * 3))
 
 
-def test_long_walks_shorten_only_a_standard_textured_bake_and_by_half_at_most():
-    def shares(quality, texture):
-        settings = BakeSettings("mixture", quality, texture)
-        steps = [settings.plan(texture > 0, cost=cost).steps for cost in (1, 2, 100)]
-        return np.divide(steps[1:], steps[0]).round(2).tolist()
+def test_snapshots_are_levels_that_improve_and_do_not_change_the_result():
+    source, view, errors = flat(GOLD), View(0.7), []
+    walked = walk_lobe(source, view, 2**18, seed=1).lobe
 
-    assert shares("standard", 64) == [0.71, 0.5]
-    assert shares("standard", 0) == shares("draft", 64) == shares("high", 64) == [1, 1]
+    def look(snapshot):
+        if snapshot.fraction in (0, 1):
+            material = as_material(Learned(None, snapshot.arrays()), source, BakeSettings())
+            errors.append(lobe_error(walked, Probe(material, 2**16).light(view).lobe))
+
+    watched = learned_arrays(new_learner(source, Trainable, GROWING), look)
+    assert errors[-1] < errors[0] / 2
+    for name, array in learned_arrays(new_learner(source, Trainable, GROWING)).items():
+        np.testing.assert_array_equal(watched[name], array)
 
 
 @pytest.mark.parametrize(

@@ -8,17 +8,18 @@ import numpy as np
 import pytest
 import torch
 
+from benchmarks import torch_densities
+from benchmarks.one_level import density_class
 from puresample.bsdf import load_bsdf
 from puresample.material.network import layers
 from puresample.material.symmetry import Symmetry
 from puresample.measure.lobes import View, evaluating, measure_light
 from puresample.models.folding import fold_of
-from puresample.models.plan import Plan, Shape
+from puresample.models.plan import Lobes, Plan, Schedule, Shape
 from puresample.models.plane import to_plane
 from puresample.models.torch_parts import Task
 from puresample.relief import Relief
 from puresample.sampling import scatter_in_cube
-from puresample.training.learner import density_class
 from puresample.training.texture import LatentTexture
 from stored_materials import HOMOGENEOUS, NAMES, load, surface, with_white_albedo
 
@@ -109,7 +110,14 @@ def torch_half(level, context):
         return Shape(len(found[0].bias), len(found) - 1) if found else Shape(1, 1)
 
     lobes = len(level.arrays.get("anchors", ()))
-    plan = Plan(1, 1, 1, shape("density"), lobes=lobes, distilled_shape=shape("distilled"))
+    plan = Plan(
+        schedule=Schedule(steps=1),
+        groups=1,
+        group_size=1,
+        shape=shape("density"),
+        lobes=Lobes(first=lobes),
+        distilled_shape=shape("distilled"),
+    )
     density = density_class(level.model)(plan, Task(context, level.compact, len(level.dyes)))
     for name, attribute in (("density", "network"), ("distilled", "distilled")):
         if stored := layers(level.arrays, name):
@@ -147,7 +155,7 @@ def test_torch_and_drjit_agree(name):
     )
     points = torch.stack(to_plane(rows(fold.apply(wo)).unbind(-1), torch), -1)[..., None]
     half = torch_half(level, inputs.shape[1])
-    on_plane = half.density(rows(fold.apply(si.wi)), inputs, points)[..., 0]
+    on_plane = torch_densities.density(half, rows(fold.apply(si.wi)), inputs, points)[..., 0]
 
     density = bsdf.eval(context, si, wo) / bsdf.eval_diffuse_reflectance(si)
     ratio = (rows(density) / (on_plane * 2 / rows(wo)[:, 2:])).numpy()

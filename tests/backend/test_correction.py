@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 import stored_materials
-from benchmarks.one_level import as_material, learn
+from benchmarks.one_level import as_material, density_class, learn, learned_arrays, new_learner
+from benchmarks.tiles import dye
 from puresample import Source, Walks
 from puresample.baking import bake
 from puresample.bsdf import load_bsdf
@@ -23,15 +24,26 @@ from puresample.material.schema import check_material
 from puresample.measure.accuracy import views_all_round
 from puresample.measure.lobes import evaluating, measure_light, sampling, walk_lobe
 from puresample.measure.stored import lobe_error
+from puresample.models import MODELS
 from puresample.models.correction import Correction, coordinates
-from puresample.models.mixture import PLANS
+from puresample.models.plan import Lobes, Schedule
+from puresample.recipes import source_from_dict
 from puresample.sampling import uniform_square
+from puresample.training import correction
 from puresample.training.histograms import Exits, grids_for, histograms
-from puresample.training.learner import density_class
 from puresample.training.residuals import excesses
 from puresample.training.settings import BakeSettings
 
-DRAFT = replace(PLANS["draft"], steps=300, lobes=12, albedo_steps=200, reuse=1, corrects=True)
+PLANS = MODELS["mixture"].plans
+DRAFT = replace(
+    PLANS["draft"].whole,
+    schedule=Schedule(steps=300),
+    lobes=Lobes(first=12),
+    albedo_steps=200,
+    reuse=1,
+    corrects=True,
+    symmetry_walks=768_000,
+)
 
 
 def directions(count, seed):
@@ -146,7 +158,7 @@ def test_lobes_that_miss_nothing_get_no_table():
 
 
 def test_a_bake_stores_its_tables_measures_with_them_and_repeats_them(monkeypatch):
-    monkeypatch.setitem(PLANS, "draft", DRAFT)
+    monkeypatch.setitem(PLANS, "draft", PLANS["draft"]._replace(whole=DRAFT))
     source, choices = Patterned(PATTERNS["half"]), BakeSettings(quality="draft", effort=0.5)
     first, second = (read_material(material_bytes(bake(source, choices))) for _ in range(2))
     assert "half" in stored_tables(first.smooth.arrays)
@@ -156,13 +168,20 @@ def test_a_bake_stores_its_tables_measures_with_them_and_repeats_them(monkeypatc
     assert first.header.error.lobe < lobe_error(walk_lobe(source, view, 2**21, 5).lobe, plain.lobe)
 
 
-@pytest.mark.parametrize("quality", ["standard", "high"])
-def test_only_lobes_of_the_directions_alone_are_corrected(quality):
-    plain = BakeSettings(quality=quality)
-    assert plain.plan(False).corrects
-    assert not plain.plan(False, dyed=True).corrects
-    assert not replace(plain, transmission=True).plan(False).corrects
-    assert not any(replace(plain, texture=8).plan(level).corrects for level in (False, True))
+@pytest.mark.parametrize("kind", ["plain", "dyed", "sheer", "textured"])
+def test_only_lobes_of_the_directions_alone_are_corrected(kind, monkeypatch):
+    monkeypatch.setattr(correction, "_TABLE_PRICES", (-1,))
+    colour = dye("paint", [0.5] * 3) if kind == "dyed" else 0.5
+    source = source_from_dict(
+        {"source": "bsdf", "bsdf": {"type": "diffuse", "reflectance": colour}}
+    )
+    plan, others = (
+        DRAFT.scaled(0.05),
+        {"texture": 4 * (kind == "textured"), "sheer": kind == "sheer"},
+    )
+    arrays = learned_arrays(new_learner(source, density_class("mixture"), plan, **others))
+    assert any(name.startswith("correction.") for name in arrays) == (kind == "plain")
+    assert BakeSettings().plan(False).corrects and not BakeSettings(texture=8).plan(False).corrects
 
 
 @pytest.mark.parametrize(

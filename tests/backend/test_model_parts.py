@@ -8,6 +8,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks import torch_densities
 from puresample.material.network import evaluate
 from puresample.models import drjit_network
 from puresample.models.drjit_parts import DirectionTable, HalfRows
@@ -18,7 +19,7 @@ from puresample.models.mixture.gaussians import Gaussian, Mixture, _half_to_the
 from puresample.models.mixture.likelihood import Gaussians, monomials
 from puresample.models.mixture.lobes import NARROWEST, WIDEST, gaussian
 from puresample.models.mixture.train import Trainable
-from puresample.models.plan import Plan, Shape
+from puresample.models.plan import Lobes, Plan, Schedule, Shape
 from puresample.models.plane import from_plane, to_plane
 from puresample.models.torch_parts import Batch, Mlp, Task, encode
 from puresample.optimisation.soap import Soap, linear_decay
@@ -104,17 +105,29 @@ def test_a_lobe_without_weight_is_never_sampled():
     assert set(x) == {1, 3}
 
 
+def small_mixture(lobes, task):
+    first = Lobes(first=lobes if task.sides == 1 else lobes * 3 // 2)
+    plan = Plan(schedule=Schedule(steps=1), groups=1, group_size=1, shape=Shape(8, 2), lobes=first)
+    return Trainable(plan, task)
+
+
+def batch_of(wi, **fields):
+    unused = dict.fromkeys(["origin", "features", "albedos", "scale", "points", "weights"])
+    return Batch(wi=wi, context=wi[:, :0], **unused | fields)
+
+
 @pytest.mark.parametrize("sides", [1, 2])
 def test_the_mixtures_written_gradient_is_autograds(sides):
-    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=6), Task(dyes=1, sides=sides))
+    model = small_mixture(6, Task(dyes=1, sides=sides))
     wi, points = torch.nn.functional.normalize(torch.rand(5, 3)), torch.randn(5, 2, 9)
     weights, side = torch.rand(5, 3, 9), torch.randint(sides, (5, 1, 9))
     origin, features = torch.stack(to_plane(wi.T, torch), 1), torch.randn(5, 3, 2)
-    batch = Batch(wi, wi[:, :0], origin, features, 0, 1, points, weights * (1 - 2 * side))
+    by_side = torch.stack([weights * (side == each) for each in range(sides)], 1)
+    batch = batch_of(wi, origin=origin, features=features, points=points, weights=by_side)
     # Some lobes are stretched, and one is at the limit of sharpness.
     model.network.head.weight.data *= 3
     model.network.head.bias.data[5 * 6] = 8
-    logits, geometry, centres, _ = model._lobes(wi, origin, batch.context, features)
+    logits, geometry, centres, _ = model.mixtures(wi, origin, batch.context, features)
     x, y, xx, xy, yy = (
         p[..., None] for p in gaussian(geometry.unbind(1), model.anchors.abs(), torch)
     )
@@ -133,11 +146,11 @@ def test_the_mixtures_written_gradient_is_autograds(sides):
 @pytest.mark.parametrize("sides", [1, 2])
 @torch.no_grad()
 def test_the_whole_tile_s_density_is_the_texels_by_their_brightness(sides):
-    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=4), Task(3, True, 1, sides))
+    model = small_mixture(4, Task(3, True, 1, sides))
     model.network.head.weight.data *= 5
     wi = torch.nn.functional.normalize(torch.rand(2, 3)).repeat_interleave(3, 0)
     origin = torch.stack(to_plane(wi.T, torch), 1)
-    mixture = model._lobes(wi, origin, torch.randn(6, 3), torch.randn(6, 3, 2))
+    mixture = model.mixtures(wi, origin, torch.randn(6, 3), torch.randn(6, 3, 2))
     terms, weights = monomials(torch.randn(6 * sides, 2, 5)), torch.rand(6 * sides, 3, 5)
     touched = torch.ones(6, 3) if sides == 1 else 1 - mixture.untouched.sigmoid()
     energies = mixture.logits.exp() * touched.repeat_interleave(sides, 0)[..., None]
@@ -153,26 +166,28 @@ def test_the_whole_tile_s_density_is_the_texels_by_their_brightness(sides):
 
 @pytest.mark.parametrize("sides", [1, 2])
 def test_split_lobes_keep_the_density_and_take_a_dead_ones_place(sides):
-    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=6), Task(dyes=1, sides=sides))
+    model = small_mixture(6, Task(dyes=1, sides=sides))
     model.network.head.bias.data.view(sides, -1, 6)[:, :3, 4] = -30
     wi, points = torch.nn.functional.normalize(torch.rand(50, 3)), torch.randn(50, 2, 40)
     origin = torch.stack(to_plane(wi.T, torch), 1)
-    before = model.density(wi, wi[:, :0], points)
-    batch = Batch(wi, wi[:, :0], origin, torch.zeros(50, 3, 2), 0, 1, points, None)
+    before = torch_densities.density(model, wi, wi[:, :0], points)
+    batch = batch_of(wi, origin=origin, features=torch.zeros(50, 3, 2))
     model.refit_size(batch, 12, 12)
     assert len(model.anchors) == 12
     assert model.network.head.bias.view(sides, -1, 12)[:, :3].min() > -5
-    assert (model.density(wi, wi[:, :0], points) - before).abs().sum() < 0.05 * before.sum()
+    assert (
+        torch_densities.density(model, wi, wi[:, :0], points) - before
+    ).abs().sum() < 0.05 * before.sum()
 
 
 def test_of_too_many_lobes_the_faintest_go():
-    model = Trainable(Plan(1, 1, 1, Shape(8, 2), lobes=8), Task())
+    model = small_mixture(8, Task())
     model.network.head.weight.data.zero_()
     biases = model.network.head.bias.data.view(-1, 8)
     biases[:3] = torch.tensor([0.0, -2, 1, -3, -2, 0.5, 2, -1])
     brightest = biases[:, [0, 2, 5, 6]].clone()
     wi = torch.nn.functional.normalize(torch.rand(5, 3))
-    model.refit_size(Batch(wi, wi[:, :0], wi[:, :2], None, 0, 1, None, None), 0, 4)
+    model.refit_size(batch_of(wi, origin=wi[:, :2]), 0, 4)
     torch.testing.assert_close(model.network.head.bias.view(-1, 4), brightest)
 
 
@@ -218,9 +233,7 @@ def test_the_flow_solvers_on_a_linear_field():
 
 def test_flow_times_crowd_at_the_data_and_colours_follow_the_weights():
     weights = torch.tensor([3.0, 0.0, 1.0]).view(1, 3, 1).expand(1, 3, 20_000)
-    batch = Batch(
-        torch.ones(1, 3), torch.ones(1, 0), None, None, 0, 1, torch.zeros(1, 2, 20_000), weights
-    )
+    batch = batch_of(torch.ones(1, 3), points=torch.zeros(1, 2, 20_000), weights=weights[:, None])
     paths = draw_paths(batch, torch.Generator().manual_seed(0))
     assert (paths.time > 0.65).float().mean() == pytest.approx(0.7, abs=0.01)
     assert paths.condition[:, :3].mean(0).tolist() == pytest.approx([0.75, 0, 0.25], abs=0.01)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import stored_materials
 from benchmarks import tiles
+from benchmarks.one_level import density_class, learned_arrays, new_learner
 from puresample.baking import blank_header
 from puresample.bsdf import load_bsdf
 from puresample.material import Level, Material, describe_error
@@ -19,13 +20,11 @@ from puresample.measure.lobes import View, sampling, walk_lobe, walking
 from puresample.measure.pictures import picture_errors, take_pictures
 from puresample.models import MODELS
 from puresample.recipes import load_source, source_from_dict
-from puresample.relief import Relief, first_hit
+from puresample.relief import Relief
 from puresample.relief.survey import survey
 from puresample.sources.heightfield import heightfield_source
-from puresample.training.learner import Learner, density_class
-from puresample.training.loop import train
 from puresample.training.settings import BakeSettings
-from walking import Sample, direction
+from walking import Sample, direction, first_hit
 
 
 def source_of(name, folder):
@@ -72,9 +71,8 @@ def test_any_relief_ends_every_march_inside_the_tile(spans, depth, u):
 @pytest.mark.parametrize("model", MODELS)
 def test_a_two_coloured_ridge_shows_the_side_that_faces_the_view(model, tmp_path):
     source, settings = source_of("ridge", tmp_path), BakeSettings(model, "draft", 16, effort=0.25)
-    learner = Learner(source, density_class(model), settings.plan(True), 16, 0, "cpu")
-    train(learner)
-    arrays = {f"detail.{name}": array for name, array in learner.arrays().items()}
+    learner = new_learner(source, density_class(model), settings.plan(True), 16)
+    arrays = {f"detail.{name}": array for name, array in learned_arrays(learner).items()}
     probe = Probe(Material(blank_header(source, settings), arrays), 2**16)
     for phi, channel in ((0, 2), (math.pi, 0)):
         view = View(math.radians(60), phi)

@@ -121,16 +121,15 @@ def test_a_faint_slanted_streak_has_no_mirror_wherever_it_lies(sign):
     assert find_symmetry(Synthetic(streak, 0.004), False, 2 * WALKS, 0) == (2, False, 0)
 
 
-@pytest.mark.parametrize("cost", [1, 2, 9])
 @pytest.mark.parametrize("others", [{}, {"texture": 64}, {"texture": 64, "transmission": True}])
-def test_a_bake_that_saves_steps_still_sees_a_faint_twill(cost, others):
+def test_a_bake_that_saves_steps_still_sees_a_faint_twill(others):
     """Its sheen runs along 37°, so it has a half turn, and none of the mirrors that are tried."""
 
     def sheen(wi, u):
         along = 2 * u - 1
         return mi.Vector3f(0.8 * along, 0.6 * along, 0.6)
 
-    plan = BakeSettings(**others).plan(False, cost=cost, dyed=True)
+    plan = BakeSettings(**others).plan(False)
     assert find_symmetry(Synthetic(sheen, 0.02), False, plan.symmetry_walks, 0) == (2, False, 0)
 
 

@@ -13,7 +13,7 @@ from benchmarks.tiles import write_tile
 from puresample.baking import bake
 from puresample.material import write_material
 from puresample.material.upgrade import FORMAT_VERSION
-from puresample.models.plan import Shape
+from puresample.models.plan import Lobes, Shape
 from puresample.recipes import load_source
 from puresample.runtime.devices import select_variant
 from puresample.training import correction
@@ -37,8 +37,8 @@ class SmallSettings(BakeSettings):
         plan = super().plan(textured, *others)
         plan = plan if self.folds else replace(plan, symmetry_walks=0)
         if textured:
-            return replace(plan, shape=Shape(24, 2), latent_channels=8, lobes=5)
-        return replace(plan, shape=Shape(32, 2), lobes=12, corrects=self.corrects)
+            return replace(plan, shape=Shape(24, 2), latent_channels=8, lobes=Lobes(first=5))
+        return replace(plan, shape=Shape(32, 2), lobes=Lobes(first=12), corrects=self.corrects)
 
 
 if __name__ == "__main__":

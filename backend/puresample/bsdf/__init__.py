@@ -24,7 +24,7 @@ def register_plugin() -> None:
 
 
 def load_bsdf(material: Material, /, parallax: bool = True, **parameters: Any) -> mi.BSDF:
-    """The BSDF of a material that is in memory. Without `parallax`, each texel stays in place."""
+    """Make the BSDF of a material in memory. Without `parallax`, each texel stays in place."""
     import mitsuba as mi
 
     register_plugin()

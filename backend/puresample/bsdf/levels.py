@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import drjit as dr
 import mitsuba as mi
 import numpy as np
 
 from ..material import Material
+from ..material.pinned import DETAIL_PIXELS, SMOOTH_PIXELS
 from ..models.drjit_parts import Arrival, Spot
 from .scatterer import Scatterer
 
 Result = TypeVar("Result")
-Near = Any
-"""Where the detail shows: a mask, or a plain bool where it is the same for every hit."""
 
 
 class Levels:
-    """Each is built when a kernel first needs it."""
+    """Each level is built when a kernel first needs it."""
 
     def __init__(self, material: Material, parallax: bool) -> None:
         self._material, self._parallax = material, parallax
         self._folded: tuple[bytes, Scatterer] | None = None
 
-    def look_closely(self, arrival: Arrival, near: Near) -> Spot | None:
-        """The dear part of the work, which is skipped where the smooth level shows."""
+    def look_closely(self, arrival: Arrival) -> Spot | None:
+        """Do the detail's expensive work, except where the smooth level shows."""
+        near = self._shows_detail(arrival)
         if isinstance(near, bool):
             return self._detail.look(arrival) if near else None
         spots: list[Spot] = []
@@ -47,7 +48,6 @@ class Levels:
         self,
         task: Callable[[Scatterer, Arrival, Spot], Result],
         arrival: Arrival,
-        near: Near,
         close_spot: Spot | None,
         colours: np.ndarray | None,
     ) -> Result:
@@ -62,12 +62,21 @@ class Levels:
 
         if close_spot is None:
             return from_afar(arrival, None)
-        if isinstance(near, bool):
+        if isinstance(near := self._shows_detail(arrival), bool):
             return closely(arrival, close_spot)
         result: Result = dr.if_stmt(
             (arrival, close_spot), near, closely, from_afar, mode="symbolic"
         )
         return result
+
+    def _shows_detail(self, arrival: Arrival) -> mi.Bool | bool:
+        """While the levels fade, each point takes one at random, so only one is computed."""
+        if not (self._material.textured and self._material.smooth) or arrival.footprint is None:
+            return self._material.textured
+        share = dr.log(arrival.footprint * SMOOTH_PIXELS**2)
+        share /= -2 * math.log(DETAIL_PIXELS / SMOOTH_PIXELS)
+        u, v = (dr.reinterpret_array(mi.UInt32, dr.detach(part)) for part in arrival.uv)
+        return ~(share <= mi.sample_tea_float32(u, v))
 
     @cached_property
     def _detail(self) -> Scatterer:

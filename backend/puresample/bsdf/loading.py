@@ -16,7 +16,7 @@ _waiting: list[list[Any]] = []
 
 @contextmanager
 def lending(material: Material, parallax: bool) -> Iterator[dict[str, str]]:
-    """Gives the property that stands for the material, in place of a filename."""
+    """Yield the property that stands for the material, in place of a filename."""
     token = uuid4().hex
     _materials[token] = material, parallax
     try:
@@ -31,7 +31,7 @@ def in_memory(props: Any) -> tuple[Material, bool] | None:
 
 @contextmanager
 def plugins_without_camera() -> Iterator[list[Any]]:
-    """Those that are made inside, and whose description gives no pixel's size."""
+    """Yield a list of the plugins that are made inside the block without a pixel's size."""
     _waiting.append([])
     try:
         yield _waiting[-1]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import drjit as dr
@@ -10,11 +9,11 @@ import mitsuba as mi
 import numpy as np
 
 from ..errors import PureSampleError
-from ..material.pinned import DETAIL_PIXELS, MIN_FORESHORTENING, SMOOTH_PIXELS
+from ..material.pinned import MIN_FORESHORTENING
 
 
 def _opaque(values: np.ndarray) -> list[mi.Float]:
-    """Kept out of the kernel's code, so that moving the tile compiles nothing."""
+    """Keep values out of the kernel's code, so that moving the tile compiles nothing."""
     return [dr.opaque(mi.Float, value) for value in values.tolist()]
 
 
@@ -37,7 +36,7 @@ class Placement:
         return mi.Point2f(*(a * si.uv.x + b * si.uv.y + c for a, b, c in self._rows))
 
     def area(self, si: mi.SurfaceInteraction3f) -> mi.Float:
-        """Of one tile, in the scene's units."""
+        """Give the area of one tile, in the scene's units."""
         return dr.norm(dr.cross(si.dp_du, si.dp_dv)) * self._area
 
     def frame(self, si: mi.SurfaceInteraction3f) -> mi.Frame3f:
@@ -63,13 +62,8 @@ class Pixel:
         self._angle, self._size = _opaque(values)
         self._camera = None if camera is None else mi.Point3f(*_opaque(np.ravel(camera)))
 
-    def shows_detail(self, si: mi.SurfaceInteraction3f, area: mi.Float) -> mi.Bool:
-        """While the levels fade, each point takes one at random, so only one is computed."""
+    def footprint(self, si: mi.SurfaceInteraction3f) -> mi.Float:
+        """Give the area of the surface that one pixel covers, in the scene's units."""
         distance = si.t if self._camera is None else dr.norm(si.p - self._camera)
         width = self._size + dr.select(self._angle > 0, self._angle * distance, 0)
-        squared_pixels = area * dr.maximum(dr.abs(si.wi.z), MIN_FORESHORTENING) / (width * width)
-        share = dr.log(squared_pixels / SMOOTH_PIXELS**2) / (
-            2 * math.log(DETAIL_PIXELS / SMOOTH_PIXELS)
-        )
-        u, v = (dr.reinterpret_array(mi.UInt32, dr.detach(part)) for part in si.uv)
-        return ~(share <= mi.sample_tea_float32(u, v))
+        return width * width / dr.maximum(dr.abs(si.wi.z), MIN_FORESHORTENING)

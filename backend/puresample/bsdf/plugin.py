@@ -13,14 +13,14 @@ from ..material import read_material
 from ..models.drjit_parts import Arrival, Spot
 from . import loading, sharing
 from .colours import Colours
-from .levels import Levels, Near
+from .levels import Levels
 from .placement import Pixel, Placement
 from .refusals import noting_refusals
 from .scatterer import Scatterer
 
 
 def define_plugin() -> type:
-    """The plugin's class for the current variant, to which `mi.BSDF` belongs."""
+    """Define the plugin's class for the current variant, to which `mi.BSDF` belongs."""
     flag = mi.BSDFFlags
     events = (flag.GlossyReflection, flag.GlossyTransmission, flag.Null)
 
@@ -66,7 +66,7 @@ def define_plugin() -> type:
 
         def look_from(self, angle: float, size: float, camera: Any) -> None:
             pixel = Pixel(angle, size, camera)
-            self._pixel = pixel if (angle or size) and self._material.smooth else None
+            self._pixel = pixel if angle or size else None
 
         def sample(
             self,
@@ -78,10 +78,10 @@ def define_plugin() -> type:
         ) -> tuple[mi.BSDFSample3f, mi.Color3f]:
             unless_done = sharing.take(self, si, active)
             numbers = mi.Float(sample1), mi.Point2f(sample2)
-            frame, arrival, near = self._enter(si, active, *numbers)
-            close_spot = unless_done(lambda: self._levels.look_closely(arrival, near))
+            frame, arrival = self._enter(si, active, *numbers)
+            close_spot = unless_done(lambda: self._levels.look_closely(arrival))
             wo, pdf, weight, untouched = self._apply(
-                lambda level, *at: level.sample(*at, *numbers), ctx, arrival, near, close_spot
+                lambda level, *at: level.sample(*at, *numbers), ctx, arrival, close_spot
             )
             valid = arrival.active & (pdf > 0) & dr.isfinite(pdf)
             event = dr.select(untouched, mi.UInt32(2), dr.select(wo.z < 0, mi.UInt32(1), 0))
@@ -141,21 +141,21 @@ def define_plugin() -> type:
             wo: mi.Vector3f,
             active: mi.Bool = True,
         ) -> tuple[mi.Color3f, mi.Float, Spot | None]:
-            frame, arrival, near = self._enter(si, active, mi.Vector3f(wo))
-            close_spot = self._levels.look_closely(arrival, near)
+            frame, arrival = self._enter(si, active, mi.Vector3f(wo))
+            close_spot = self._levels.look_closely(arrival)
             wo = _mirrored(frame.to_local(wo), arrival.back)
             value, pdf = self._apply(
-                lambda level, *at: level.eval_pdf(*at, wo), ctx, arrival, near, close_spot
+                lambda level, *at: level.eval_pdf(*at, wo), ctx, arrival, close_spot
             )
             valid = arrival.active & self._faces(wo) & dr.isfinite(pdf)
             value *= self._colours.tint(si, valid)
             return dr.select(valid, value, 0), dr.select(valid, pdf, 0), close_spot
 
         def _albedo(self, event: int, si: mi.SurfaceInteraction3f, active: mi.Bool) -> mi.Color3f:
-            _, arrival, near = self._enter(si, active)
-            close_spot = self._levels.look_closely(arrival, near)
+            _, arrival = self._enter(si, active)
+            close_spot = self._levels.look_closely(arrival)
             albedo = self._apply(
-                lambda _, __, spot: spot.albedos[event], mi.BSDFContext(), arrival, near, close_spot
+                lambda _, __, spot: spot.albedos[event], mi.BSDFContext(), arrival, close_spot
             )
             return dr.select(arrival.active, albedo, 0)
 
@@ -164,7 +164,7 @@ def define_plugin() -> type:
 
         def _enter(
             self, si: mi.SurfaceInteraction3f, active: mi.Bool, *other_inputs: Any
-        ) -> tuple[mi.Frame3f, Arrival, Near]:
+        ) -> tuple[mi.Frame3f, Arrival]:
             frame, active = self._placement.frame(si), self._faces(si.wi) & active
             wi = frame.to_local(si.wi)
             back = wi.z < 0 if self._material.sheer else mi.Bool(False)
@@ -172,17 +172,19 @@ def define_plugin() -> type:
             wi = dr.select(active, _mirrored(wi, back), mi.Vector3f(0, 0, 1))
             uv = self._placement.uv(si)
             dyes = self._colours.dyes(si, active, dr.width(wi, uv, *other_inputs))
-            near = self._material.textured
-            if near and self._pixel:
-                near = self._pixel.shows_detail(si, self._placement.area(si))
-            return frame, Arrival(wi, back, uv, dyes, active), near
+            footprint = None
+            if self._pixel:
+                footprint = self._pixel.footprint(si) / self._placement.area(si)
+            arrival = Arrival(
+                wi=wi, back=back, uv=uv, active=active, dyes=dyes, footprint=footprint
+            )
+            return frame, arrival
 
         def _apply(
             self,
             task: Callable[[Scatterer, Arrival, Spot], Any],
             ctx: mi.BSDFContext,
             arrival: Arrival,
-            near: Near,
             close_spot: Spot | None,
         ) -> Any:
             enabled = [ctx.is_enabled(event, index) for index, event in enumerate(self._events)]
@@ -194,7 +196,7 @@ def define_plugin() -> type:
             if not any(enabled):
                 arrival.active = mi.Bool(False)
             known = self._colours.known(arrival.dyes)
-            return self._levels.apply(as_asked, arrival, near, close_spot, known)
+            return self._levels.apply(as_asked, arrival, close_spot, known)
 
     return PureSampleBSDF
 

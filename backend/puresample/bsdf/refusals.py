@@ -17,7 +17,7 @@ _recent: deque[str] = deque(maxlen=64)
 
 
 class LoadError(PureSampleError, RuntimeError):
-    """Both, for programs that expect either."""
+    """A refusal from a loader. It is a RuntimeError too, as Mitsuba's own errors are."""
 
 
 @contextmanager
@@ -30,14 +30,14 @@ def noting_refusals() -> Iterator[None]:
 
 
 def mitsuba_cause(error: Exception) -> str:
-    """Mitsuba's message, without places in its source or the traceback of a Python plugin."""
+    """Give Mitsuba's message, without places in its source or the traceback of a Python plugin."""
     text = re.sub(r"\u200b|\[\w+\.(?:cpp|h):\d+\] ?", "", str(error))
     text = re.sub(r"Traceback \(most recent call last\):\n(?: .*\n)*(?:[\w.]+: )?", "", text)
     return " ".join(text.split())
 
 
 def wrap_loaders() -> None:
-    """Every other result and error of the loaders stays as it is."""
+    """Make Mitsuba's loaders raise our refusals. Their other results and errors stay."""
     import mitsuba as mi
 
     for name in _LOADERS:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
 import drjit as dr
@@ -28,14 +27,14 @@ from .texels import Texels
 
 
 class Scatterer:
-    """`colours`, [dye, 3], go into a smooth level's tables. Without them, arrivals bring theirs.
+    """One level's `eval`, `pdf` and `sample`.
 
+    Known `colours`, [dye, 3], go into a smooth level's tables. Without them, arrivals bring theirs.
     Exit directions are mirrored as the arrival is, so those below the horizon have passed through.
     """
 
     def __init__(self, level: Level, colours: np.ndarray | None, parallax: bool = True) -> None:
-        half = import_module(".render", MODELS[level.model].__name__)
-        self._level, self._model = level, half.renderable(level, colours)
+        self._level, self._model = level, MODELS[level.model].rendering_half()(level, colours)
         self._dyes_vary = colours is None and bool(level.dyes)
         self._texels = Texels(level, parallax) if level.textured else None
         self._symmetry = Symmetry.stored_in(level.arrays)
@@ -57,7 +56,7 @@ class Scatterer:
     def eval_pdf(
         self, arrival: Arrival, spot: Spot, wo: mi.Vector3f
     ) -> tuple[mi.Color3f, mi.Float]:
-        """BSDF × cosine, and the density of `sample` in solid angle."""
+        """Give BSDF × cosine, and the density of `sample` in solid angle."""
         fold, arrival = self._fold(arrival)
         wo, through, cosine = fold.apply(wo), wo.z < 0, dr.abs(wo.z)
         lobe = self._model.lobe(arrival, spot, through)
@@ -69,9 +68,9 @@ class Scatterer:
     def sample(
         self, arrival: Arrival, spot: Spot, u: mi.Float, square: mi.Point2f
     ) -> tuple[mi.Vector3f, mi.Float, mi.Color3f, mi.Bool]:
-        """A direction, its density in solid angle, its weight, and whether it is untouched light.
+        """Give a direction, its density in solid angle, its weight, and whether it is untouched.
 
-        For that, the density is its probability.
+        Untouched light has a probability in place of a density.
         """
         # Choose what becomes of the light, and then the colour channel whose lobes it follows.
         all_odds = _odds(spot.albedos)
@@ -146,7 +145,7 @@ def _of_side(through: mi.Bool, values: list[mi.Color3f]) -> mi.Color3f:
 
 
 def _odds(albedos: list[mi.Color3f]) -> list[mi.Color3f]:
-    """How often `sample` follows each event and channel. Black is reflected in all three alike."""
+    """Give how often `sample` follows each event and channel. Black follows all three alike."""
     odds = [dr.detach(albedo) for albedo in (albedos[0] + 1e-9, *albedos[1:])]
     scale = dr.rcp(dr.sum(sum(odds)))
     return [each * scale for each in odds]

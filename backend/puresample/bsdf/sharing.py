@@ -29,7 +29,7 @@ atexit.register(_offers.clear)
 
 
 def offer(owner: object, si: mi.SurfaceInteraction3f, active: mi.Bool, work: Any) -> None:
-    """Call it last in `eval_pdf`."""
+    """Offer `work` to the `sample` that follows. This must be the last thing in `eval_pdf`."""
     traced = dr.flag(dr.JitFlag.SymbolicScope) and not dr.grad_enabled(work)
     _offers[:] = [_Offer(id(owner), _scope(), _inputs(si, active), work)] if traced else []
 
@@ -37,7 +37,7 @@ def offer(owner: object, si: mi.SurfaceInteraction3f, active: mi.Bool, work: Any
 def take(
     owner: object, si: mi.SurfaceInteraction3f, active: mi.Bool
 ) -> Callable[[Callable[[], Work]], Work]:
-    """Call it first in `sample`. The result does the work that it is given, unless that is done."""
+    """Give a function that does some work unless it was offered. `sample` must call this first."""
     offered = _offers.pop() if _offers else None
     if not offered or (offered.owner, offered.scope) != (id(owner), _scope()):
         return lambda work: work()
@@ -51,7 +51,7 @@ def take(
 
 
 def _scope() -> int:
-    """It changes with every loop, branch and call that is traced."""
+    """Give Dr.Jit's scope, which changes with every loop, branch and call that is traced."""
     return int(dr.detail.scope(dr.backend_v(mi.Float)))
 
 

@@ -17,7 +17,7 @@ class Texels:
         self._relief = Relief(level.arrays) if level.has_relief else None
 
     def context(self, arrival: Arrival) -> list[mi.Float]:
-        """The networks' inputs beside the direction: latents, then the relief's, then the side."""
+        """Give the networks' other inputs: the latents, then the relief's, then the side."""
         uv, given = dr.detach(arrival.uv), []
         if self._relief:
             wi = arrival.wi if self._parallax else mi.Vector3f(0, 0, 1)
@@ -28,7 +28,7 @@ class Texels:
         return self._latent(uv, arrival.back) + given
 
     def _latent(self, uv: mi.Point2f, back: mi.Bool) -> list[mi.Float]:
-        """Filtered bilinearly, and wrapped."""
+        """Give the latent at `uv`, filtered bilinearly and wrapped round the tile."""
         size = self._size
         position = (uv - dr.floor(uv)) * size + 0.5
         high = dr.clip(mi.Vector2i(position), 0, size)

@@ -1,7 +1,7 @@
 """A material's header. Its fields are the keys of `material.json`."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated
 
 from .dyes import DYE_FLOOR, MAX_DYES, Dye
 from .fit import Fit
@@ -10,8 +10,6 @@ from .records import Amount, Between, Rgb
 
 MAX_TEXTURE = 1024
 MAX_SIZE_MM = 1e6
-
-ModelName = Literal["mixture", "flow", "meanflow"]
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Header:
     format_version: int
     """Of the file that it was read from. In memory, every material has today's layout."""
     generator: str
-    model: ModelName
+    model: str
     settings: Settings
     source: Origin
     albedo: Rgb

@@ -1,6 +1,6 @@
 """Checking that a material's arrays are whole, so that nothing downstream meets a gap or a NaN."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -12,16 +12,15 @@ from .header import MAX_TEXTURE
 from .network import layers
 
 MAX_WEIGHTS = 500_000
-MAX_LOBES = 256
 MAX_LATENT_CHANNELS = 32
 MAX_WIDTH = 4096
 """Of a layer. Its outputs are computed for thousands of directions at once."""
 
 Arrays = Mapping[str, np.ndarray]
-_FLOWS = {
-    "flow": {"density": (pinned.FLOW_INPUTS, 2)},
-    "meanflow": {"density": (pinned.MEANFLOW_INPUTS, 2), "distilled": (pinned.DISTILLED_INPUTS, 3)},
-}
+Networks = dict[str, tuple[int, int]]
+"""By a network's name, this has the numbers of its inputs, without the context, and its outputs."""
+LAYOUTS: dict[str, Callable[[Level], Networks]] = {}
+"""Each model enters here, by its name, which networks its levels have."""
 
 
 def check_material(material: Material) -> None:
@@ -32,8 +31,8 @@ def check_material(material: Material) -> None:
             raise ValueError(f"{name} holds values that are not finite")
     if len({dye_parameter(dye.name) for dye in header.dyes}) < len(header.dyes):
         raise ValueError("two of its dyes have one name")
-    if header.model in _FLOWS and (header.dyes or material.sheer):
-        raise ValueError(f"a {header.model} has neither dyes nor transmission")
+    if header.model not in LAYOUTS:
+        raise ValueError(f"its model is none of {', '.join(LAYOUTS)}")
 
     smooth, detail = material.smooth, material.detail
     if material.textured and not detail:
@@ -65,30 +64,14 @@ def _check_level(level: Level, size: int) -> None:
     for chart in CHARTS:
         if any(name.startswith(PREFIX + chart) for name in level.arrays):
             _check_correction(level, chart)
-    features = feature_count(len(level.dyes))
-    if level.model in _FLOWS:
-        networks = {"albedo": (pinned.HARMONICS, 3), **_FLOWS[level.model]}
-    elif level.compact:
-        dyes = len(level.dyes)
-        others = dyes * (features - dyes) + (level.sides - 1) * (3 + dyes)
-        networks = {"density": (pinned.FACET_INPUTS, _mixture_outputs(level, dyes) + others)}
-    else:
-        networks = {"density": (pinned.HARMONICS, _mixture_outputs(level, features))}
-        terms = albedo_terms(len(level.dyes))
-        networks["albedo"] = (pinned.HARMONICS, (2 * level.sides - 1) * (3 + features) * terms)
+    networks = LAYOUTS[level.model](level)
+    if not level.compact:
+        outputs = (3 + feature_count(len(level.dyes))) * albedo_terms(len(level.dyes))
+        networks["albedo"] = (pinned.HARMONICS, (2 * level.sides - 1) * outputs)
         if size and (level.dyes or level.sides > 1):
             raise ValueError("its detail has an albedo network beside dyes or transmission")
     for name, (inputs, outputs) in networks.items():
         _check_network(level.arrays, name, inputs + context, outputs)
-
-
-def _mixture_outputs(level: Level, features: int) -> int:
-    anchors = level.arrays.get("anchors", np.zeros(0))
-    if anchors.ndim != 1 or not 0 < len(anchors) <= MAX_LOBES:
-        raise ValueError("anchors is missing or has the wrong shape")
-    if not np.isin(anchors, [-1, 0, 1] + [pinned.FACET_ANCHOR] * level.compact).all():
-        raise ValueError("anchors holds an unknown anchor")
-    return level.sides * (pinned.LOBE_PARAMETERS + features) * len(anchors)
 
 
 def _check_shape(arrays: Arrays, name: str, shape: tuple[int, ...]) -> None:

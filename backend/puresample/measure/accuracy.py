@@ -53,9 +53,9 @@ class Probe:
     def __init__(self, material: Material, count: int, bsdf: mi.BSDF | None = None) -> None:
         self.bsdf, self.sheer = bsdf or load_bsdf(material), material.sheer
         model = MODELS[material.header.model]
-        self.by_sampling = model.EXACT_SAMPLES
+        self.by_sampling = model.has_exact_samples
         # Samples are spread evenly over one lobe, but not over the lobes of many texels.
-        lanes = model.MEASURING_LANES * (4 if material.textured and self.by_sampling else 1)
+        lanes = model.measuring_lanes * (4 if material.textured and self.by_sampling else 1)
         self.count = min(2 * count, lanes)
         self.trace = (sampling if self.by_sampling else evaluating)(self.bsdf)
 

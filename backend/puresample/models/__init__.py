@@ -1,9 +1,14 @@
 """Conditional densities of exit directions.
 
-A model is a package with two halves: `train.Trainable`, in torch, and `render.renderable`, in
-Dr.Jit. Its `__init__` needs neither, and holds its plans. `material/schema.py` lists its arrays.
+A model has two halves: one trains in torch, and one renders in Dr.Jit. Its `Model` needs neither.
 """
 
 from . import flow, meanflow, mixture
+from .model import MODELS, Model, register
 
-MODELS = {"mixture": mixture, "flow": flow, "meanflow": meanflow}
+__all__ = ["MODELS", "Model", "register"]
+
+# A .blend stores a model by its place in this order, so new ones go last.
+register(mixture.MODEL)
+register(flow.MODEL)
+register(meanflow.MODEL)

@@ -16,9 +16,9 @@ from ..material.network import Layer, layers
 from .drjit_parts import Rows
 
 _MAX_UNROLLED = 20_000
-"""Multiply-adds. Unrolled code runs fastest, but LLVM compiles only some 4,000 of them a second."""
+"""So many multiply-adds are unrolled. That runs fastest, but LLVM compiles 4,000 in a second."""
 _BLOCK = 4
-"""Inputs for each turn of a layer's loop."""
+"""Each turn of a layer's loop takes so many inputs."""
 
 Values = list["mi.Float"]
 
@@ -33,7 +33,7 @@ class Network:
         return self.with_derivatives(inputs, 0)[0]
 
     def with_derivatives(self, inputs: Sequence[mi.Float], count: int) -> list[Values]:
-        """The outputs, then their derivatives by each of the first `count` inputs."""
+        """Give the outputs, then their derivatives by each of the first `count` inputs."""
         unroll = self._weights * (1 + count) <= _MAX_UNROLLED
         first, *others = self._layers
         rows = first([list(inputs)], unroll)
@@ -64,7 +64,7 @@ def _silu(rows: list[Values]) -> list[Values]:
 
 
 class _Dense:
-    """Applies a layer to a row of values, and without its bias to any rows of tangents."""
+    """This applies a layer to a row of values, and without its bias to any rows of tangents."""
 
     def __init__(self, layer: Layer) -> None:
         self.layer = layer

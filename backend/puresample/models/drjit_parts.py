@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import or_
 from typing import Any, Protocol
@@ -25,19 +25,21 @@ class Lobe(Protocol):
     def density(self, point: Vector, active: mi.Bool) -> mi.Color3f: ...
 
     def sample(self, colour: mi.UInt32, u: mi.Float, noise: Vector, active: mi.Bool) -> Vector:
-        """A point of one colour channel, from a uniform number and a unit Gaussian point."""
+        """Draw a point of one colour channel, from a uniform number and a unit Gaussian point."""
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Arrival:
     """Light that meets a material, in the tile's frame."""
 
     wi: mi.Vector3f
-    """Mirrored upwards if it comes from the back."""
+    """This points towards the light, and is mirrored upwards if that comes from the back."""
     back: mi.Bool
     uv: mi.Point2f
-    dyes: list[mi.Color3f]
     active: mi.Bool
+    dyes: list[mi.Color3f] = field(default_factory=list)
+    footprint: mi.Float | None = None
+    """The pixel covers this area of the surface, in tiles. It is None if no camera is known."""
 
 
 @dataclass
@@ -45,21 +47,21 @@ class Spot:
     """What a level works out once for an arrival, for all exit directions."""
 
     albedos: list[mi.Color3f]
-    """Reflected; then, of a sheer material, scattered through and untouched."""
+    """These are the light that is reflected and, if sheer, scattered through and untouched."""
     state: list[mi.Float]
-    """The model's own."""
+    """The model keeps here whatever its `lobe` needs."""
 
 
 class Renderable(ABC):
-    """A model's Dr.Jit half. Its `render.renderable` makes one of a level and any known dyes."""
+    """A model's Dr.Jit half, for one level."""
 
     def look(self, arrival: Arrival, context: list[mi.Float]) -> Spot:
-        """Without albedos, unless the level is compact."""
+        """Do the work that all exit directions share. Only a compact level gives albedos here."""
         return Spot([], context)
 
     @abstractmethod
     def lobe(self, arrival: Arrival, spot: Spot, through: mi.Bool) -> Lobe:
-        """Of the light that is reflected, or of that which is scattered `through`."""
+        """Give the density of the reflected light, or of that which is scattered `through`."""
 
 
 def pick(colour: mi.UInt32, values: Vector) -> mi.Float:
@@ -154,7 +156,7 @@ class DirectionTable:
         self._rows = HalfRows(np.pad(rows, ((0, 0), (0, -width % (16 if width > 16 else 4)))))
 
     def __call__(self, wi: mi.Vector3f, sheet: mi.UInt32 | int = 0) -> list[mi.Float]:
-        """The row, which may end in padding."""
+        """Give the interpolated row, which may end in padding."""
         # Project the direction onto the disk, and find its cell and its place in that.
         half = 0.5 * (self.SIZE - 1)
         position = dr.fma(mi.Vector2f(wi.x, wi.y), half * dr.rsqrt(1 + wi.z), half)
@@ -169,7 +171,7 @@ class DirectionTable:
 
 
 def table_inputs(wi: Vector, sides: int) -> list[np.ndarray]:
-    """A smooth level's network inputs, for each side that light comes by."""
+    """Give a smooth level's network inputs, for each side that light comes by."""
     encoded = np.stack(harmonics(wi), -1)
     if sides == 1:
         return [encoded]

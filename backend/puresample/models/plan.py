@@ -1,110 +1,161 @@
-"""The sizes and schedule of one bake."""
+"""The sizes of a level's networks and batches, and how long it trains."""
 
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+_REQUIRED_ROUNDS = 3
+_LEAST_GROWTH = 1.5
+"""A round restarts the learning rate, which pays only if it is so much longer than the last."""
+
 
 class Shape(NamedTuple):
-    """Of a network: its hidden layers, and whether a residual layer follows them."""
+    """A network has `depth` hidden layers of one `width`, and perhaps a residual layer more."""
 
     width: int
     depth: int
     residual: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """A level trains in rounds, until its budget is spent or a round gains too little.
+
+    The unit of work is one step on a plain tile with short walks.
+    """
+
+    steps: int
+    """The first round has this many steps, if the budget allows."""
+    rounds: tuple[int, ...] = (1,)
+    """These are the rounds' lengths, as multiples of the first."""
+    budget: float = math.inf
+    least_gain: float = 0.0
+    """A round runs if the last one lowered the held-out loss by this for each unit of its work."""
+
+    def round_steps(self, step_work: float = 1.0) -> list[int]:
+        """Give the steps of the rounds that the budget covers, where a step is `step_work`."""
+        affordable = self.budget / step_work
+        first = max(1, int(min(self.steps, affordable / sum(self.rounds[:_REQUIRED_ROUNDS]))))
+        steps = [first * times for times in self.rounds[:_REQUIRED_ROUNDS]]
+        for times in self.rounds[_REQUIRED_ROUNDS:]:
+            length = int(min(first * times, affordable - sum(steps)))
+            if length >= _LEAST_GROWTH * steps[-1]:
+                steps.append(length)
+        return steps
+
+    def scaled(self, factor: float) -> "Schedule":
+        return replace(
+            self,
+            steps=max(1, round(self.steps * factor)),
+            budget=self.budget * factor,
+            least_gain=self.least_gain / factor,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lobes:
+    """How many lobes a mixture has, and how that changes between rounds."""
+
+    first: int = 0
+    kept: int = 0
+    """The best so many go on after the first round. With 0, their number never changes."""
+    most: int = 0
+    splitting_gains: tuple[float, ...] = (math.inf,) * 3
+    """After each round, a gain in held-out loss above this splits the lobes up to `most`."""
+    full_batch: int = 0
+    """With more lobes than this, a step draws fewer groups and takes no longer. 0 is no limit."""
+
+
 _SMALL, _MEDIUM = Shape(32, 3), Shape(64, 3)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
-    steps: int
-    """Of the first round."""
+    schedule: Schedule
     groups: int
-    """Groups in a step's batch. The walks of a group share an incident direction."""
+    """A step's batch has this many groups. The walks of a group share an incident direction."""
     group_size: int
     shape: Shape
     learning_rate: float = 3e-3
     decay: float = 1
     """The rate falls to zero as this power of the steps left. A higher one settles for longer."""
     adam: bool = False
-    """Plain Adam, as in the paper, instead of SOAP."""
+    """The optimiser is plain Adam, as in the paper, instead of SOAP."""
     reuse: float = 2
-    """How many times a cheap walk is trained on, on average."""
+    """A short walk is trained on this many times, on average."""
     albedo_shape: Shape = _SMALL
     albedo_steps: int = 1200
     albedo_rate: float = 3e-3
-    """A higher one finds finer detail, but needs thousands of steps to settle."""
+    """A higher rate finds finer detail, but needs thousands of steps to settle."""
     run: int = 1
-    """Groups in a row that share their light and dyes, so that their mean is the whole tile's."""
+    """So many groups in a row share their light and dyes, so their mean is the whole tile's."""
     latent_channels: int = 16
     smoothness: float = 0.1
-    """The weight of the latent texture's total variation."""
-    lobes: int = 0
-    rounds: tuple[int, ...] = (1,)
-    """Their lengths, over the first one's. From the third on they have to be earned."""
-    worthwhile_gain: float = 0.0
-    """The fall of the loss on held-out walks that earns the last round. Shorter ones need less."""
-    kept_lobes: int = 0
-    """After the first round; 0 for all. The best of many do better than few from the start."""
-    most_lobes: int = 0
-    """Rounds that gain much add lobes, up to this number."""
-    crowd: int = 0
-    """With more lobes than this, a step draws fewer groups and takes no longer; 0 for no limit."""
+    """The loss counts the latent texture's total variation with this weight."""
+    lobes: Lobes = Lobes()
     symmetry_walks: int = 0
-    """With these a smooth level looks for the tile's symmetry, and learns one wedge of it."""
+    """A smooth level looks for the tile's symmetry with this many walks, and learns one wedge."""
     corrects: bool = False
-    """Whether what the lobes miss is tabulated afterwards, which takes millions of walks."""
+    """What the lobes miss is tabulated afterwards, if they depend on the direction alone."""
     distilled_shape: Shape = _MEDIUM
     distilled_steps: int = 0
 
-    @property
-    def round_steps(self) -> list[int]:
-        return [self.steps * times for times in self.rounds]
-
     def groups_with(self, lobes: int) -> int:
-        return self.groups * self.crowd // lobes if lobes > self.crowd > 0 else self.groups
+        full = self.lobes.full_batch
+        return self.groups * full // lobes if lobes > full > 0 else self.groups
 
     def for_a_gpu(self) -> "Plan":
-        """There a step's time is that of launching its operations, whatever their size."""
-        return replace(self, steps=math.ceil(self.steps / 2), groups=4 * self.groups, crowd=0)
-
-    def with_rounds_up_to(self, longest: int) -> "Plan":
-        return replace(self, rounds=tuple(sorted({min(times, longest) for times in self.rounds})))
-
-    def for_both_sides(self) -> "Plan":
-        """Light from two sides, leaving by two, is four times as much to learn."""
-        width, depth, residual = self.albedo_shape
+        """On a GPU, a step's time is that of launching its operations, whatever their size."""
+        lobes = replace(self.lobes, full_batch=0)
         return replace(
-            self,
-            lobes=math.ceil(self.lobes * 2 / 3),
-            albedo_shape=Shape(width * 4 // 3, depth + 1, residual),
-            albedo_steps=self.albedo_steps * 3,
+            self, schedule=self.schedule.scaled(0.5), groups=4 * self.groups, lobes=lobes
         )
 
     def scaled(self, effort: float) -> "Plan":
         return replace(
             self,
-            steps=max(1, round(self.steps * effort)),
+            schedule=self.schedule.scaled(effort),
             albedo_steps=max(1, round(self.albedo_steps * effort**0.5)),
             distilled_steps=max(1, round(self.distilled_steps * effort)),
             symmetry_walks=math.ceil(self.symmetry_walks * effort),
         )
 
 
-def paper_plan(textured: bool) -> Plan:
-    """500 epochs of 4096 × 5000 walks. The paper gives no batch size; ours is 65,536 walks."""
-    return Plan(
-        steps=500 * 4096 * 5000 // 65536,
-        groups=4096,
-        group_size=16,
-        shape=Shape(128, 5, residual=True) if textured else Shape(64, 5),
-        adam=True,
-        reuse=20,
-        albedo_shape=Shape(128, 5, residual=True) if textured else Shape(32, 2),
-        albedo_steps=3000,
-        latent_channels=32,
-        lobes=32 if textured else 64,
-        distilled_shape=Shape(128, 5),
-        distilled_steps=10_000,
-    )
+class Plans(NamedTuple):
+    """A model has these plans for each quality."""
+
+    whole: Plan
+    """This is for the only level of a material without a texture."""
+    far: Plan
+    """This is for the smooth level of a textured material, which shows only from afar."""
+    detail: Plan
+
+    @staticmethod
+    def of(whole: Plan, detail: Plan, far_budget: float | None = None) -> "Plans":
+        """Make the plan for afar a shorter one than `whole`, without tables."""
+        far = replace(whole.scaled(0.7), corrects=False, symmetry_walks=whole.symmetry_walks)
+        schedule = replace(far.schedule, budget=far_budget or far.schedule.budget)
+        return Plans(whole, replace(far, schedule=schedule), detail)
+
+
+# The paper trains for 500 epochs of 4096 × 5000 walks. It gives no batch size; ours is 65,536.
+_PAPER = Plan(
+    schedule=Schedule(steps=500 * 4096 * 5000 // 65536),
+    groups=4096,
+    group_size=16,
+    shape=Shape(64, 5),
+    adam=True,
+    reuse=20,
+    albedo_shape=Shape(32, 2),
+    albedo_steps=3000,
+    latent_channels=32,
+    lobes=Lobes(first=64),
+    distilled_shape=Shape(128, 5),
+    distilled_steps=10_000,
+)
+_WIDE = Shape(128, 5, residual=True)
+PAPER_PLANS = Plans(
+    whole=_PAPER,
+    far=_PAPER,
+    detail=replace(_PAPER, shape=_WIDE, albedo_shape=_WIDE, lobes=Lobes(first=32)),
+)

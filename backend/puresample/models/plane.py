@@ -33,7 +33,7 @@ def from_plane(point: Vector, xp: Any) -> tuple[Any, Any, Any]:
 
 
 def solid_angle_density(plane_density: Any, cosine: Any, xp: Any) -> Any:
-    """A density on the plane, as one in solid angle."""
+    """Turn a density on the plane into one in solid angle."""
     return plane_density * 2 / xp.clip(cosine, _LOWEST, 1.0)
 
 

@@ -20,13 +20,23 @@ class Task:
     """What a level's networks are given, and have to tell apart."""
 
     context: int = 0
-    """Inputs beside the incident direction: latents, then the relief's, then the side."""
+    """There are so many inputs beside the direction: latents, then the relief's, then the side."""
     textured: bool = False
     dyes: int = 0
     sides: int = 1
 
+    @property
+    def events(self) -> int:
+        """Light is reflected, and with two sides it may also be scattered through or untouched."""
+        return 2 * self.sides - 1
 
-@dataclass
+    @property
+    def is_by_direction(self) -> bool:
+        """Tell whether what a level learns depends on nothing but the direction of the light."""
+        return not (self.textured or self.dyes)
+
+
+@dataclass(kw_only=True)
 class Batch:
     """Groups of walks. Directions on the far side of the tile are mirrored upwards."""
 
@@ -45,12 +55,12 @@ class Batch:
     points: Tensor
     """[group, 2, walk]: exit directions, on the plane."""
     weights: Tensor
-    """[group, 3, walk], over `scale`. They are negative for light that is scattered through."""
+    """[group, side, 3, walk]: the light that is reflected and scattered through, over `scale`."""
     run: int = 1
     """Above 1, the mean over so many texels in a row is to be learned too."""
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Stage:
     """A run of optimiser steps."""
 
@@ -60,19 +70,21 @@ class Stage:
     loss: Callable[[int], Tensor]
     learning_rate: float
     step_cost: float = 1.0
-    """Relative to a step of the density, for the progress bar."""
+    """The progress bar counts one of its steps as so many steps of the density."""
     decay: float = 1.0
     begin: Callable[[], bool] | None = None
-    """Of a stage that may not be needed: readies it, or says that it is not."""
+    """A stage that may not be needed has this function, which readies it or returns False."""
 
 
 Conditions = Callable[[int, torch.Generator], tuple[Tensor, Tensor]]
-"""Draws a number of incident directions, and of contexts from the frozen texture."""
+"""It draws a number of incident directions, and of contexts from the frozen texture."""
 
 
 class TrainableDensity(nn.Module, ABC):
     has_albedo = False
-    """Whether its loss teaches it the albedo too, so that no albedo network is needed."""
+    """Its loss may teach it the albedo too, and then no albedo network is needed."""
+    step_work = 1.0
+    """A step is so many times the work that it would be on a tile without dyes or transmission."""
 
     def __init__(self, plan: Plan) -> None:
         super().__init__()
@@ -86,7 +98,7 @@ class TrainableDensity(nn.Module, ABC):
         """Take the means of the first walks, [event, 3], as a first guess."""
 
     def refit_size(self, batch: Batch, least: int, most: int) -> None:
-        """Between rounds: keep as many lobes as `batch` uses, within these bounds."""
+        """Keep as many lobes for the next round as `batch` uses, within these bounds."""
 
     def resize_for(self, state: Mapping[str, Tensor]) -> None:
         """Take the size that it had when `state` was saved."""
@@ -95,15 +107,11 @@ class TrainableDensity(nn.Module, ABC):
     def loss(self, batch: Batch, random: torch.Generator) -> Tensor: ...
 
     @abstractmethod
-    def density(self, wi: Tensor, context: Tensor, points: Tensor) -> Tensor:
-        """[group, 3, walk], on the plane: what the Dr.Jit half reflects, with grey dyes."""
-
-    @abstractmethod
     def arrays(self) -> dict[str, np.ndarray]:
-        """What the file stores."""
+        """Give the arrays that a file stores."""
 
     def later_stages(self, conditions: Conditions, random: torch.Generator) -> Iterator[Stage]:
-        """Training that follows that of the density."""
+        """Yield the stages that follow the rounds."""
         return iter(())
 
 
@@ -135,9 +143,9 @@ class Mlp(nn.Module):
         return self.head.weight if self.seen is None else self.head.weight * self.seen
 
     def with_tangents(self, x: Tensor, tangents: Tensor) -> tuple[Tensor, Tensor]:
-        """The output, and its Jacobian times each of `tangents`, which carries no gradient.
+        """Give the output, and its Jacobian times each of `tangents`, without a gradient.
 
-        Only for SiLU.
+        The activation must be SiLU.
         """
         for index, layer in enumerate(self.hidden):
             summed = layer(x)
@@ -163,12 +171,12 @@ class Mlp(nn.Module):
 
 
 def encode(direction: Tensor) -> Tensor:
-    """[n, 3] to [n, HARMONICS]."""
+    """Give the spherical harmonics, [n, HARMONICS], of directions, [n, 3]."""
     return _monomials(direction).T @ _harmonic_factors(direction.device)
 
 
 def _monomials(direction: Tensor) -> Tensor:
-    """[35, n]: all products of up to four coordinates."""
+    """Give [35, n]: all products of up to four coordinates."""
     linear = nn.functional.pad(direction.T, (0, 0, 0, 1), value=1)
     return linear.index_select(0, _factor_rows(direction.device)).unflatten(0, (4, -1)).prod(0)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..material import Header
 from ..material.summary import OUTDATED, grades, is_outdated, retry
+from ..models import MODELS
 
 GOOD_LOBE_ERROR = 0.06
 _GOOD_RECIPROCITY = 0.15
@@ -25,7 +26,7 @@ def advise(header: Header, walked_lobes: np.ndarray) -> Iterator[str]:
     if error.lobe > GOOD_LOBE_ERROR:
         if error.lobe < 1.5 * error.noise_floor:
             yield "Most of the lobe error is noise, so the fit may be better than that."
-        elif header.model != "mixture":
+        elif not MODELS[header.model].has_exact_samples:
             yield "The mixture model usually fits more closely in the same time."
         elif is_sharp:
             yield (

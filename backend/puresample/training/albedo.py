@@ -32,6 +32,9 @@ class AlbedoNetwork(nn.Module):
         start = torch.cat([amounts, slopes], 1)
         units = torch.cat([_amount_units(amounts), torch.full_like(slopes, _SLOPE_UNIT)], 1)
         self._layout = start.shape
+        # Light from two sides, leaving by two, is four times as much to learn.
+        if task.sides > 1:
+            shape = shape._replace(width=shape.width * 4 // 3, depth=shape.depth + 1)
         self.network = Mlp(HARMONICS + task.context, shape, start.numel())
         nn.init.zeros_(self.network.head.weight)
         self.network.head.bias.data = (start / (units + 1e-20)).flatten()
@@ -42,7 +45,7 @@ class AlbedoNetwork(nn.Module):
         self.register_buffer("tally", torch.zeros(cells, columns, dtype=torch.float64))
 
     def loss(self, batch: Batch, random: torch.Generator) -> Tensor:
-        """Squared. The paper's L1 finds the median of noisy estimates, not their mean."""
+        """The loss is squared, since the paper's L1 finds the median of noisy estimates."""
         copy = torch.randint(
             self._symmetry.order, (len(batch.wi),), generator=random, device=random.device
         )
@@ -67,14 +70,14 @@ class AlbedoNetwork(nn.Module):
         self.tally.index_add_(0, cell, rows.double())
 
     def tally_loss(self, count: int, random: torch.Generator) -> Tensor:
-        """The tally must be complete."""
+        """Give the loss on random cells of the tally, to which nothing may be added any more."""
         cells = len(self._tallied[0])
         rows = torch.randint(cells, (count,), generator=random, device=random.device)
         inputs, target, trust = (part.index_select(0, rows) for part in self._tallied)
         return (trust * (self.network(inputs) - target).square()).mean()
 
     def _inputs(self, wi: Tensor, context: Tensor, copy: Tensor) -> Tensor:
-        """In any wedge. From one alone, it would have to guess at the edges, and at the normal."""
+        """Encode `wi` in the wedge `copy`. From one wedge alone, its edges would be guesswork."""
         if self._symmetry.order > 1:
             turns, (x, y, z) = self._symmetry.turns, wi.unbind(-1)
             y, angle = torch.where(copy < turns, y, -y), copy * (math.tau / turns)
@@ -84,7 +87,7 @@ class AlbedoNetwork(nn.Module):
 
     @cached_property
     def _tallied(self) -> tuple[Tensor, Tensor, Tensor]:
-        """The inputs, the target and its weight: of each cell, in each wedge."""
+        """Give the inputs, the target and its weight for each cell of the tally in each wedge."""
         filled = self.tally[:, -1].nonzero()[:, 0]
         copies = torch.arange(self._symmetry.order, device=filled.device)
         cells, copy = torch.cartesian_prod(filled, copies).T

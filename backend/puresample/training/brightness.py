@@ -32,6 +32,10 @@ class Brightness:
         """Give the guess, [group, event, 3], for features of the shape [group, 3, feature]."""
         return (self._terms(features)[:, None] * self.amounts).sum(-1)
 
+    def in_mid_grey(self) -> Tensor:
+        """Give the guess, [event, 3], for dyes that are all mid grey."""
+        return self.albedos(self.white.new_zeros(1, 3, len(self.white)))[0]
+
     def scale(self, features: Tensor) -> Tensor:
         """Give the light that is scattered to either side, [group, 3], kept above zero."""
         darkest = _DARKEST * self.amounts[:2].sum((0, 2)) + 1e-6

@@ -14,7 +14,7 @@ INTERVAL_SECONDS = 10.0
 
 
 class Checkpoint:
-    """A convenience: a bake goes on without one where it cannot be read or written."""
+    """A bake goes on without its checkpoint where that cannot be read or written."""
 
     def __init__(self, *identity: object) -> None:
         self.path = checkpoint_path(*identity)

@@ -17,6 +17,7 @@ import numpy as np
 
 from ..material import Level
 from ..material.correction import Table, table_arrays
+from ..models import mixture
 from ..models.correction import Correction
 from ..models.drjit_parts import Arrival
 from ..models.mixture.render import renderable
@@ -28,13 +29,13 @@ from .tracing import Groups
 
 _STEP = 1 / 48
 _TABLE_PRICES, _BYTE_PRICE = (4e-5, 2e-4), 1.3e-9
-"""In log likelihood a walk, of a first table and of a second. Each adds 4 % to a render."""
+"""A first and a second table must gain this log likelihood a walk. Each adds 4 % to a render."""
 _CHUNK_WALKS = 2**20
 _LARGEST_HALF = 6e4
 
 
 class _Twins(NamedTuple):
-    """Of a chunk of groups, in as little memory as will do."""
+    """The twins of a chunk of groups, kept in as little memory as will do."""
 
     rows: np.ndarray
     """[group, 3]: `wi`."""
@@ -50,7 +51,7 @@ class _Offer(NamedTuple):
 
 
 class WalkCensus:
-    """It lets the walks go as soon as they are counted, so that their twins take their place."""
+    """Histograms of a pool's walks. It frees the walks once counted, to make room for twins."""
 
     def __init__(self, groups: Groups) -> None:
         self._wi = groups.wi.cpu().numpy().copy()
@@ -60,7 +61,7 @@ class WalkCensus:
         self._chunks = [slice(start, start + length) for start in range(0, len(self._wi), length)]
 
     def correction(self, lobes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The arrays to add to a mixture's, which may be none. It can be asked once."""
+        """Give the arrays to add to a mixture's, which may be none. Call this only once."""
         self._totals = self._uncounted[1].mean(-1)
         charts = {chart: grid for chart, grid in self._grids.items() if chart != "incident"}
         self._walked = histograms(self._walks(*self._uncounted), charts)
@@ -90,14 +91,14 @@ class WalkCensus:
         return tables
 
     def _balance(self, twins: list[_Twins], tables: dict[str, Table]) -> Table:
-        """Gives each incident direction the albedo back that `tables` take or add."""
+        """Give each incident direction the albedo back that `tables` take or add."""
         plain, corrected = (self._tally(["incident"], twins, t)["incident"] for t in ({}, tables))
         grid = self._grids["incident"]
         *_, (lost, _) = excesses(2 * plain - corrected, plain, grid.ladders()[0])
         return Table.of(lost, max(float(np.abs(lost).max()), 1e-3) / 60, grid.bounds)
 
     def _offers(self, chart: str, learned: np.ndarray, price: float, room: int) -> Iterator[_Offer]:
-        """The chart's tables that gain more than they cost."""
+        """Yield the chart's tables that gain more than they cost."""
         grid = self._grids[chart]
         for ladder in grid.ladders():
             for excess, gain in excesses(self._walked[chart], learned, ladder):
@@ -121,7 +122,7 @@ class WalkCensus:
         return histograms(map(exits, twins), {chart: self._grids[chart] for chart in charts})
 
     def _lanes(self, rows: np.ndarray) -> tuple[mi.UInt32, mi.Vector3f]:
-        """Each walk's group, and that group's row."""
+        """Give each walk's group, and that group's row."""
         group = dr.arange(mi.UInt32, len(rows) * self._size) // self._size
         return group, dr.gather(mi.Vector3f, mi.Float(rows.ravel()), group)
 
@@ -135,10 +136,10 @@ class WalkCensus:
             yield Exits(*self._lanes(self._wi[chunk]), wo, mi.Color3f(*weight))
 
     def _twins(self, lobes: dict[str, np.ndarray]) -> Iterator[_Twins]:
-        model = renderable(Level("mixture", lobes), None)
+        model = renderable(Level(mixture.MODEL.name, lobes), None)
         for chunk in self._chunks:
             group, wi = self._lanes(self._wi[chunk])
-            arrival = Arrival(wi, mi.Bool(False), mi.Point2f(0), [], mi.Bool(True))
+            arrival = Arrival(wi=wi, back=mi.Bool(False), uv=mi.Point2f(0), active=mi.Bool(True))
             lobe = model.lobe(arrival, model.look(arrival, []), mi.Bool(False))
             first = dr.opaque(mi.UInt32, chunk.start * self._size)
             u, square = scatter_in_cube(dr.arange(mi.UInt32, len(group)) + first)

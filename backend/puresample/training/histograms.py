@@ -29,7 +29,7 @@ class Exits(NamedTuple):
 
 class Grid(NamedTuple):
     incident: Shape
-    """The cells along its first axes, which turn with the incident direction."""
+    """These are the numbers of cells along the axes that turn with the incident direction."""
     exits: Shape
     bounds: np.ndarray
 
@@ -38,7 +38,7 @@ class Grid(NamedTuple):
         return self.incident + self.exits
 
     def ladders(self) -> list[list[Shape]]:
-        """Ever coarser shapes, with the incident axes halved first, and with the others first."""
+        """List ever coarser shapes twice: with the incident axes halved first, and last."""
         incident, exits = _halvings(self.incident, 1), _halvings(self.exits, _FEWEST_EXIT_CELLS)
         one = [each + exits[0] for each in incident] + [incident[-1] + each for each in exits[1:]]
         other = [incident[0] + each for each in exits] + [each + exits[-1] for each in incident[1:]]
@@ -65,7 +65,7 @@ def grids_for(wi: np.ndarray) -> dict[str, Grid]:
 
 
 def histograms(chunks: Iterable[Exits], grids: dict[str, Grid]) -> dict[str, np.ndarray]:
-    """[half, channel, *cell], on each chart. The groups fall into the two halves in turn."""
+    """Give [half, channel, *cell] for each chart. The groups fall into the two halves in turn."""
     # Red, green, blue and grey are added as one packet. A grey chart takes the last alone.
     packet = import_module(mi.Float.__module__).ArrayXu
     widths = {chart: 4 if CHARTS[chart][0] > 1 else 1 for chart in grids}

@@ -1,116 +1,112 @@
-"""All that a bake trains for one level, and the stages that it trains in."""
+"""The networks and the texture of one level, and the stages in which they are trained."""
 
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..material.symmetry import Symmetry
-from ..models import MODELS
 from ..models.plan import Plan
 from ..models.torch_parts import Batch, Stage, Task, TrainableDensity
-from ..relief import Relief
-from ..relief.survey import survey
 from ..sampling import derive_seed
-from ..sources.base import Source
-from ..sources.cost import walk_cost
 from .albedo import AlbedoNetwork
 from .stream import WalkStream
-from .symmetry import find_symmetry
+from .subject import Subject
 from .texture import LatentTexture
 from .tracing import Groups, Tracer
 
 _ALBEDO_BATCH = 1024
-_ALBEDO_PULL = 2.0
+_ALBEDO_WEIGHT = 2.0
 """The density is blind to brightness, so the albedo's loss shapes the texture too."""
 _WHOLE_TILE_FROM = 0.3
-"""Of the steps. The texels first learn to differ."""
-_GROWING_GAIN, _EARLY_GAIN = 1.5, 4
-"""A round that gains so many times what is worthwhile is followed by more lobes."""
+"""The texels learn to differ for this share of the steps, before their mean is trained too."""
+_LONG_WALKS = 3.0
+"""Above this cost, walks are reused so often that a step teaches less, and counts as more work."""
 
 DensityClass = Callable[[Plan, Task], TrainableDensity]
 
 
-def density_class(model: str) -> DensityClass:
-    found: DensityClass = import_module(".train", MODELS[model].__name__).Trainable
-    return found
-
-
 class Learner(nn.Module):
     def __init__(
-        self,
-        source: Source,
-        density: DensityClass,
-        plan: Plan,
-        texture: int,
-        seed: int,
-        device: str,
-        sheer: bool = False,
+        self, subject: Subject, density: DensityClass, plan: Plan, seed: int, device: str
     ) -> None:
         super().__init__()
-        self.plan = plan
+        self.plan, self._subject = plan, subject
         self.random = torch.Generator(device).manual_seed(derive_seed(seed, "batches"))
-        self.texture = LatentTexture(texture, plan.latent_channels, 1 + sheer)
-        surveyed = survey(source.solid(), texture, 1 + sheer) if texture else None
-        self._relief = surveyed.arrays if surveyed else {}
-        if surveyed:
-            self.texture.start_from(surveyed.normals)
-        cost, self.symmetry = walk_cost(source), Symmetry()
-        if (walks := plan.symmetry_walks) and not texture:
-            self.symmetry = find_symmetry(source, sheer, walks, derive_seed(seed, "symmetry"))
-        relief = Relief(self._relief) if surveyed else None
-        tracer = Tracer(source, texture > 0, sheer, relief, self.symmetry)
-        self.stream = WalkStream(tracer, plan, cost, seed, device)
+        self.texture = LatentTexture(subject.texture, plan.latent_channels, subject.sides)
+        if subject.relief:
+            self.texture.start_from(subject.relief.normals)
+        tracer = Tracer(subject)
+        self.task = task = Task(
+            context=self.texture.channels + tracer.given_inputs,
+            textured=subject.texture > 0,
+            dyes=len(subject.source.palette.dyes),
+            sides=subject.sides,
+        )
         self._losses: list[float] = []
-        """On held-out walks, after each round that another has followed."""
+        """This is the loss on held-out walks after each round that another has followed."""
 
-        context = self.texture.channels + self.stream.given_inputs
-        task = Task(context, texture > 0, len(source.palette.dyes), 1 + sheer)
-        self._by_direction_alone = not (task.textured or task.dyes)
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(derive_seed(seed, "weights"))
             self.density = density(plan, task)
+            walk_work = math.sqrt(min(max(subject.walk_cost / _LONG_WALKS, 1), 4))
+            self._step_work = self.density.step_work * walk_work
+            self.round_steps = plan.schedule.round_steps(self._step_work)
+            steps = sum(self.round_steps)
+            self.stream = WalkStream(tracer, plan, steps=steps, seed=seed, device=device)
             brightness = self.stream.brightness
-            mid_grey = brightness.white.new_zeros(1, 3, len(brightness.white))
-            self.density.start_from(brightness.albedos(mid_grey)[0])
+            self.density.start_from(brightness.in_mid_grey())
             self.albedo = None
             if not self.density.has_albedo:
-                self.albedo = AlbedoNetwork(plan.albedo_shape, task, brightness, self.symmetry)
+                self.albedo = AlbedoNetwork(plan.albedo_shape, task, brightness, subject.symmetry)
         self.to(device)
 
     @property
-    def rounds_done(self) -> int:
-        """Or under way."""
+    def rounds_begun(self) -> int:
         return len(self._losses) + 1
 
     def stages(self) -> Iterator[Stage]:
-        """Only the rounds, which come first, train the texture."""
-        plan = self.plan
+        """Give the rounds, which alone train the texture, and then the later stages."""
+        plan, task = self.plan, self.task
         joint: nn.Module = self.density
-        if self.albedo and self.texture.channels:
+        if self.albedo and task.textured:
             joint = nn.ModuleList([self.density, self.albedo])
-        name = "Learning the texture" if self.texture.channels else "Learning the lobes"
-        for index, steps in enumerate(plan.round_steps):
-            loss = partial(self._density_loss, sum(plan.round_steps[:index]))
-            begin = partial(self._begin_round, index) if index else None
-            shown = name if index < 2 else f"Refining the lobes, round {index + 1}"
-            yield Stage(shown, steps, joint, loss, plan.learning_rate, 1, plan.decay, begin)
+        subject = "texture" if task.textured else "lobes"
+        for index, steps in enumerate(self.round_steps):
+            yield Stage(
+                name=f"Refining the {subject}, round {index + 1}"
+                if index > 1
+                else f"Learning the {subject}",
+                steps=steps,
+                network=joint,
+                loss=partial(self._density_loss, sum(self.round_steps[:index])),
+                learning_rate=plan.learning_rate,
+                decay=plan.decay,
+                begin=partial(self._begin_round, index) if index else None,
+            )
         yield from self.density.later_stages(self._conditions, self.random)
         if self.albedo:
-            steps, rate = plan.albedo_steps, plan.albedo_rate
-            yield Stage("Learning the albedo", steps, self.albedo, self._albedo_loss, rate, 0.3)
+            yield Stage(
+                name="Learning the albedo",
+                steps=plan.albedo_steps * task.events,
+                network=self.albedo,
+                loss=self._albedo_loss,
+                learning_rate=plan.albedo_rate,
+                step_cost=0.3,
+            )
 
     def arrays(self) -> dict[str, np.ndarray]:
-        parts = (self.density, self.albedo, self.texture, self.symmetry)
-        return {k: a for part in parts if part for k, a in part.arrays().items()} | self._relief
+        """Give the level as it is now, in the form that a file stores."""
+        subject = self._subject
+        parts = (self.density, self.albedo, self.texture, subject.symmetry)
+        learned = {name: a for part in parts if part for name, a in part.arrays().items()}
+        return learned | (subject.relief.arrays if subject.relief else {})
 
     def last_walks(self) -> Groups:
-        """Those in the pool when the rounds ended. The pool gives them up."""
+        """Take the walks that were in the pool when the rounds ended out of it."""
         self._finish_stream()
         return self.stream.drain()
 
@@ -131,54 +127,65 @@ class Learner(nn.Module):
 
     @torch.no_grad()
     def _begin_round(self, index: int) -> bool:
-        if self.rounds_done != index:
+        """Tell whether the last round's gain justifies this one's work, and if so get ready."""
+        if self.rounds_begun != index:
             return False
-        plan, held_out = self.plan, self.stream.held_out
-        total = 0.0
-        for parts in zip(*(part.split(plan.groups) for part in held_out), strict=True):
-            batch = self._batch(Groups(*parts))[0]
-            total += len(batch.wi) * float(self.density.loss(batch, self.random))
-        loss = total / len(held_out.wi)
+        loss = self._held_out_loss()
         gain = self._losses[-1] - loss if self._losses else math.inf
-        if gain < plan.worthwhile_gain * plan.round_steps[index] / plan.round_steps[-1]:
+        if gain < self.plan.schedule.least_gain * self.round_steps[index] * self._step_work:
             return False
         self._losses.append(loss)
-        kept = plan.kept_lobes or plan.lobes
-        bounds, most = (0, kept), max(plan.most_lobes, kept)
-        if index > 1:
-            # The second round gains much on any tile.
-            grows = gain > (_GROWING_GAIN if index > 2 else _EARLY_GAIN) * plan.worthwhile_gain
-            bounds = most if grows else kept, most
-        self.density.refit_size(self._batch(held_out)[0], *bounds)
+        if (lobes := self.plan.lobes).kept:
+            most = lobes.most if index > 1 else lobes.kept
+            least = most if gain > lobes.splitting_gains[index - 1] else lobes.kept * (index > 1)
+            self.density.refit_size(self._batch(self.stream.held_out)[0], least, most)
         return True
 
+    def _held_out_loss(self) -> float:
+        held_out, total = self.stream.held_out, 0.0
+        for parts in zip(*(part.split(self.plan.groups) for part in held_out), strict=True):
+            batch, _ = self._batch(Groups._make(parts))
+            total += len(batch.wi) * float(self.density.loss(batch, self.random))
+        return total / len(held_out.wi)
+
     def _batch(self, groups: Groups) -> tuple[Batch, Tensor | float]:
-        """And the texture's total variation."""
-        if not self.texture.channels:
-            return Batch(groups.wi, *groups[3:]), 0.0
-        latent, variation = self.texture(groups.uv, groups.back)
-        return Batch(groups.wi, torch.cat([latent, groups.given], -1), *groups[4:]), variation
+        """Give the groups as a model sees them, and the texture's total variation round them."""
+        context, variation = groups.given, 0.0
+        if self.task.textured:
+            latent, variation = self.texture(groups.uv, groups.back)
+            context = torch.cat([latent, context], -1)
+        batch = Batch(
+            wi=groups.wi,
+            context=context,
+            origin=groups.origin,
+            features=groups.features,
+            albedos=groups.albedos,
+            scale=groups.scale,
+            points=groups.points,
+            weights=groups.weights_by_side(self.task.sides),
+        )
+        return batch, variation
 
     def _density_loss(self, earlier_steps: int, step: int) -> Tensor:
         fresh = self.stream.advance(earlier_steps + step)
-        if fresh is not None and self.albedo and self._by_direction_alone:
+        if fresh is not None and self.albedo and self.task.is_by_direction:
             self.albedo.add_to_tally(fresh.wi, fresh.back, fresh.albedos)
         groups = self.stream.batch(self.plan.groups_with(self.density.lobes))
         batch, variation = self._batch(groups)
-        if earlier_steps + step >= _WHOLE_TILE_FROM * self.plan.steps:
+        if earlier_steps + step >= _WHOLE_TILE_FROM * sum(self.round_steps):
             batch.run = self.plan.run
         loss = self.density.loss(batch, self.random)
-        if self.texture.channels:
+        if self.task.textured:
             loss = loss + self.plan.smoothness * variation
             if self.albedo:
-                loss = loss + _ALBEDO_PULL * self.albedo.loss(batch, self.random)
+                loss = loss + _ALBEDO_WEIGHT * self.albedo.loss(batch, self.random)
         return loss
 
     def _albedo_loss(self, step: int) -> Tensor:
         assert self.albedo
-        if self._by_direction_alone:
+        if self.task.is_by_direction:
             return self.albedo.tally_loss(_ALBEDO_BATCH, self.random)
-        batch = self._frozen_batch(_ALBEDO_BATCH * (1 + bool(self.texture.channels)))
+        batch = self._frozen_batch(_ALBEDO_BATCH * (1 + self.task.textured))
         return self.albedo.loss(batch, self.random)
 
     def _conditions(self, count: int, random: torch.Generator) -> tuple[Tensor, Tensor]:
@@ -191,5 +198,5 @@ class Learner(nn.Module):
         return self._batch(self.stream.draw_means(count, self.random))[0]
 
     def _finish_stream(self) -> None:
-        """A bake that resumed after its rounds has not filled the pool."""
-        self.stream.advance(sum(self.plan.round_steps[: self.rounds_done]) - 1)
+        """Fill the pool, which a bake that resumed after its rounds has not done."""
+        self.stream.advance(sum(self.round_steps[: self.rounds_begun]) - 1)

@@ -1,7 +1,8 @@
 """Running a learner's stages: optimisers, schedule, divergence and checkpoints."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -16,7 +17,7 @@ from .learner import Learner
 _TEXTURE_LEARNING_RATE = 0.03
 _ADAM_BETAS = (0.9, 0.999)
 _WATCH_PERIOD = 10
-"""Steps between looks at the loss, each of which waits for the device."""
+"""The loss is looked at only every so many steps, since each look waits for the device."""
 
 
 class DivergedError(PureSampleError):
@@ -27,28 +28,48 @@ class DivergedError(PureSampleError):
         )
 
 
-Progress = Callable[[str, float, float], None]
-"""Hears the stage, the fraction done, and the work that is known to be left, in steps."""
+class Snapshot(NamedTuple):
+    """A moment of a level's training."""
+
+    stage: str
+    fraction: float
+    steps_left: float
+    """This counts only the work that is certain to come."""
+    arrays: Callable[[], dict[str, np.ndarray]]
+    """This gives the level as it has been learned so far. Call it before training goes on."""
 
 
-def learned_arrays(
-    learner: Learner, on_progress: Progress = lambda *_: None, checkpoint: Checkpoint | None = None
-) -> dict[str, np.ndarray]:
-    """Train a level. Dr.Jit tabulates its correction while torch learns its albedo."""
+def train(learner: Learner, checkpoint: Checkpoint | None = None) -> Iterator[Snapshot]:
+    """Train a level, and yield a snapshot every few steps. The last one has the finished level."""
+    stages = list(learner.stages())
+    saved = checkpoint.load(learner.random.device) if checkpoint else None
+    first_stage = saved["position"][0] if saved else 0
+    if saved:
+        learner.restore(saved["learner"])
     with ThreadPoolExecutor(1) as pool:
-        corrections: list[Future[dict[str, np.ndarray]]] = []
+        correction = None
+        for index in range(len(stages)):
+            if index == len(learner.round_steps):
+                correction = _start_correction(learner, pool)
+            if index >= first_stage:
+                resumed = saved if index == first_stage else None
+                yield from _run_stage(learner, stages, index, resumed, checkpoint)
+        # What follows may be interrupted too.
+        if checkpoint:
+            checkpoint.save(_saved_state(learner, [], (len(stages), 0)))
+        arrays = _finite(learner.arrays() | (correction.result() if correction else {}))
+    yield Snapshot(stage=stages[-1].name, fraction=1, steps_left=0, arrays=lambda: arrays)
 
-        def correct() -> None:
-            if learner.plan.corrects:
-                lobes = _finite(learner.density.arrays())
-                census = WalkCensus(learner.last_walks())
-                corrections.append(pool.submit(census.correction, lobes))
 
-        train(learner, on_progress, checkpoint, correct)
-        arrays = learner.arrays()
-        for correction in corrections:
-            arrays |= correction.result()
-    return _finite(arrays)
+def _start_correction(
+    learner: Learner, pool: ThreadPoolExecutor
+) -> Future[dict[str, np.ndarray]] | None:
+    """Have Dr.Jit tabulate what the lobes miss, while torch learns the albedo."""
+    # A table knows two directions and nothing else.
+    if not (learner.plan.corrects and learner.task.is_by_direction and learner.task.sides == 1):
+        return None
+    lobes = _finite(learner.density.arrays())
+    return pool.submit(WalkCensus(learner.last_walks()).correction, lobes)
 
 
 def _finite(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -57,63 +78,54 @@ def _finite(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def train(
+def _run_stage(
     learner: Learner,
-    on_progress: Progress = lambda *_: None,
-    checkpoint: Checkpoint | None = None,
-    after_rounds: Callable[[], None] = lambda: None,
-) -> None:
-    stages = list(learner.stages())
-    saved = checkpoint.load(learner.random.device) if checkpoint else None
-    first_stage, first_step = saved["position"] if saved else (0, 0)
-    if saved:
-        learner.restore(saved["learner"])
-    for index, stage in enumerate(stages):
-        if index == len(learner.plan.rounds):
-            after_rounds()
-        if index < first_stage:
+    stages: list[Stage],
+    index: int,
+    resumed: dict | None,
+    checkpoint: Checkpoint | None,
+) -> Iterator[Snapshot]:
+    stage = stages[index]
+    if not resumed and stage.begin and not stage.begin():
+        return
+    optimisers = _optimisers(learner, stage, is_round=index < len(learner.round_steps))
+    for optimiser, state in zip(optimisers, resumed["optimisers"] if resumed else (), strict=False):
+        optimiser.restore(state)
+    certain = sum(later.steps * later.step_cost for later in stages[index + 1 :] if not later.begin)
+    for step in range(resumed["position"][1] if resumed else 0, stage.steps):
+        loss = _step(stage, step, optimisers)
+        if step % _WATCH_PERIOD:
             continue
-        resumed = saved if index == first_stage else None
-        if not resumed and stage.begin and not stage.begin():
-            continue
-        optimisers = _optimisers(learner, stage, first=index < len(learner.plan.rounds))
-        for optimiser, state in zip(
-            optimisers, resumed["optimisers"] if resumed else (), strict=False
-        ):
-            optimiser.restore(state)
-        certain = sum(s.steps * s.step_cost for s in stages[index + 1 :] if not s.begin)
-        for step in range(first_step if resumed else 0, stage.steps):
-            loss = _step(learner, stage, step, optimisers)
-            if step % _WATCH_PERIOD == 0:
-                if not loss.isfinite():
-                    raise DivergedError
-                left = (stage.steps - step) * stage.step_cost + certain
-                on_progress(stage.name, _fraction(stages, index, step), left)
-                if checkpoint and checkpoint.due:
-                    checkpoint.save(_snapshot(learner, optimisers, (index, step + 1)))
-    # What follows may be interrupted too.
-    if checkpoint:
-        checkpoint.save(_snapshot(learner, [], (len(stages), 0)))
+        if not loss.isfinite():
+            raise DivergedError
+        yield Snapshot(
+            stage=stage.name,
+            fraction=_fraction(stages, index, step),
+            steps_left=(stage.steps - step) * stage.step_cost + certain,
+            arrays=learner.arrays,
+        )
+        if checkpoint and checkpoint.due:
+            checkpoint.save(_saved_state(learner, optimisers, (index, step + 1)))
 
 
 def _fraction(stages: list[Stage], index: int, step: int) -> float:
-    """A round that may never come counts only as much as the first."""
+    """Give the share that is done. A round that may never come counts as much as the first."""
     work = [(stages[0] if stage.begin else stage).steps * stage.step_cost for stage in stages]
     return (sum(work[:index]) + work[index] * step / stages[index].steps) / sum(work)
 
 
-def _optimisers(learner: Learner, stage: Stage, first: bool) -> list[Soap]:
+def _optimisers(learner: Learner, stage: Stage, is_round: bool) -> list[Soap]:
     parameters, rate = stage.network.parameters(), stage.learning_rate
-    if first and learner.plan.adam:
+    if is_round and learner.plan.adam:
         optimisers = [Soap(parameters, rate, _ADAM_BETAS, rotate=False)]
     else:
         optimisers = [Soap(parameters, rate)]
-    if first and learner.texture.channels:
+    if is_round and learner.texture.channels:
         optimisers.append(Soap(learner.texture.parameters(), _TEXTURE_LEARNING_RATE, _ADAM_BETAS))
     return optimisers
 
 
-def _step(learner: Learner, stage: Stage, step: int, optimisers: list[Soap]) -> torch.Tensor:
+def _step(stage: Stage, step: int, optimisers: list[Soap]) -> torch.Tensor:
     loss = stage.loss(step)
     loss.backward()
     for optimiser in optimisers:
@@ -121,6 +133,6 @@ def _step(learner: Learner, stage: Stage, step: int, optimisers: list[Soap]) -> 
     return loss.detach()
 
 
-def _snapshot(learner: Learner, optimisers: list[Soap], position: tuple[int, int]) -> dict:
+def _saved_state(learner: Learner, optimisers: list[Soap], position: tuple[int, int]) -> dict:
     states = [optimiser.state() for optimiser in optimisers]
     return {"position": position, "learner": learner.state(), "optimisers": states}

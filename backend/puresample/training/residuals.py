@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 _LEAST_COUNT = 4.0
-"""Added to every cell, so that one which is nearly empty says little."""
+"""This is added to every cell, so that one which is nearly empty says little."""
 _CHANCE_AGREEMENT = 0.05
 _INTERPOLATION = 1 / 8
 """The mean of a linear interpolation over a cell has this much of either neighbour."""
@@ -16,7 +16,7 @@ Shape = tuple[int, ...]
 def excesses(
     walked: np.ndarray, learned: np.ndarray, shapes: Sequence[Shape]
 ) -> Iterator[tuple[np.ndarray, float]]:
-    """Estimates of walked / learned − 1, each with the log likelihood that it gains a fresh walk.
+    """Estimate walked / learned − 1, and the log likelihood that this gains a fresh walk.
 
     The histograms are [half, channel, *cell], and count walks. `shapes` start with theirs, and
     each halves some axes of the one before. The estimates come in the opposite order.
@@ -52,7 +52,7 @@ def excesses(
 
 
 def _ratio_table(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """Of two histograms, [channel, *cell]: values whose interpolation has their ratio.
+    """Find values whose interpolation is the ratio of two histograms, [channel, *cell].
 
     Cells that are much emptier than their neighbours follow those, as they spill into them.
     """
@@ -62,7 +62,7 @@ def _ratio_table(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 def _own_share(shape: Shape) -> float:
-    """How much of a cell's ratio comes back to it, through `_ratio_table` and interpolation."""
+    """Find how much of a cell's ratio returns to it through `_ratio_table` and interpolation."""
     count = np.ones([min(size, 7) for size in (1, *shape[1:])], np.float32)
     lone, middle = np.zeros_like(count), tuple(size // 2 for size in count.shape)
     lone[middle] = 1
@@ -78,7 +78,7 @@ def _halved(histogram: np.ndarray, shape: Shape) -> np.ndarray:
 
 
 def _doubled(values: np.ndarray, shape: Shape) -> np.ndarray:
-    """By linear interpolation."""
+    """Double the axes that are shorter than `shape`, by linear interpolation."""
     for axis, size in enumerate(shape):
         if size > values.shape[axis]:
             values = _blurred_along(values.repeat(2, axis), axis, 1 / 4)
@@ -86,7 +86,7 @@ def _doubled(values: np.ndarray, shape: Shape) -> np.ndarray:
 
 
 def _round_about(values: np.ndarray) -> np.ndarray:
-    """A mean over some hundred cells, without the cell itself."""
+    """Give the mean over some hundred cells, without the cell itself."""
     spread, own = values, np.ones(1, np.float32)
     passes = 12 if sum(size > 3 for size in values.shape[1:]) <= 2 else 2
     for axis, size in enumerate(values.shape[1:], 1):

@@ -23,10 +23,11 @@ _POOL_GROUPS = 2**21
 
 
 class WalkStream:
-    def __init__(self, tracer: Tracer, plan: Plan, cost: float, seed: int, device: str) -> None:
+    def __init__(self, tracer: Tracer, plan: Plan, *, steps: int, seed: int, device: str) -> None:
         self._tracer, self._plan, self._seed, self._device = tracer, plan, seed, device
-        # Dear walks come in smaller chunks and are reused more, so a bake takes its usual time.
-        reuse, steps = plan.reuse * cost, sum(plan.round_steps)
+        # Long walks come in smaller chunks and are reused more, so a bake takes its usual time.
+        cost = tracer.subject.walk_cost
+        reuse = plan.reuse * cost
         needed = steps * plan.groups * plan.group_size / reuse
         walks = max(min(_CHUNK_WALKS / cost, needed), 2**13)
         self._chunk_runs = math.ceil(walks / plan.group_size / plan.run)
@@ -42,9 +43,8 @@ class WalkStream:
         self._loaded = self.cursor = 0
         self._in_flight = self._launch(0)
         first = tracer.collect(self._in_flight, device)
-        dyes = len(tracer.source.palette.dyes)
+        dyes = len(tracer.subject.source.palette.dyes)
         self.brightness = Brightness(first.albedos, first.features, dyes)
-        self.given_inputs = first.given.shape[1]
         # A group is one row, so that a batch is one gather.
         self._shapes = [part.shape[1:] for part in first]
         width = sum(shape.numel() for shape in self._shapes)
@@ -69,27 +69,27 @@ class WalkStream:
         return fresh if step % self._period == 0 else None
 
     def batch(self, count: int) -> Groups:
-        """The next groups, in whole runs. No walk comes again until all others have come."""
+        """Give the next groups, in whole runs. No walk comes again until all others have come."""
         rows, count = self._rows, count - count % self._plan.run
         start = self.cursor if self.cursor + count <= len(rows) else 0
         self.cursor = start + count
         return _unpacked(rows[start : self.cursor], self._shapes)
 
     def draw_means(self, count: int, random: torch.Generator) -> Groups:
-        """Random groups, without their walks."""
+        """Draw random groups, without their walks."""
         shapes = [*self._shapes[:-2], torch.Size([2, 0]), torch.Size([3, 0])]
         means = self._rows[:, : sum(shape.numel() for shape in shapes)]
         rows = torch.randint(len(means), (count,), generator=random, device=self._device)
         return _unpacked(means.index_select(0, rows), shapes)
 
     def drain(self) -> Groups:
-        """All that the pool holds. Nothing can be drawn afterwards."""
+        """Give all that the pool holds. Nothing can be drawn afterwards."""
         rows, self._pool = self._rows, self._pool.new_empty(0)
         return _unpacked(rows, self._shapes)
 
     @cached_property
     def held_out(self) -> Groups:
-        """A chunk that is never trained on."""
+        """This chunk is never trained on."""
         return self._scale_weights(self._tracer.collect(self._launch(self._chunks), self._device))
 
     @property
@@ -97,17 +97,19 @@ class WalkStream:
         return self._pool[: self._loaded].flatten(0, 1)
 
     def _launch(self, chunk: int) -> Launched:
-        seed = derive_seed(self._seed, "detail" if self._tracer.textured else "training", chunk)
+        seed = derive_seed(
+            self._seed, "detail" if self._tracer.subject.texture else "training", chunk
+        )
         return self._tracer.launch(self._chunk_runs, self._plan.run, self._plan.group_size, seed)
 
     def _scale_weights(self, groups: Groups) -> Groups:
-        """Dark directions should learn as fast as bright ones.
+        """Divide the weights by what is expected, so that dark directions learn as fast as bright.
 
         The divisor of a weight must not depend on its own walk, or the density would be biased.
         """
         scale = self.brightness.scale(groups.features)
         expected: Tensor = scale[..., None]
-        if not self._tracer.textured:
+        if not self._tracer.subject.texture:
             negated = groups.weights.abs().neg_()
             others = negated.sub_(negated.sum(-1, keepdim=True)).clamp_(min=0)
             expected = others.add_(8 * expected).div_(self._plan.group_size + 7)
@@ -116,4 +118,4 @@ class WalkStream:
 
 def _unpacked(rows: Tensor, shapes: list[torch.Size]) -> Groups:
     parts = zip(rows.split([shape.numel() for shape in shapes], 1), shapes, strict=True)
-    return Groups(*(part.view(len(rows), *shape) for part, shape in parts))
+    return Groups._make(part.view(len(rows), *shape) for part, shape in parts)

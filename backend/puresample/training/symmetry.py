@@ -22,20 +22,20 @@ from ..models.folding import Fold
 from ..sampling import uniform_square
 from ..sources.base import Source
 from ..sources.exits import checked_walk, sort_exits
-from .tracing import random_colourways
+from .colourways import random_colourways
 
 _TURNS = 12
 _COPIES = 2 * _TURNS
 _ANGLES = np.radians(np.linspace(12, 82, 12))
 _GRID, _COARSE = 24, 4
-"""Cells along a side of the disk, and those that make a coarse one, which shows broad changes."""
+"""A side of the disk has so many cells, and a coarse cell, which shows broad changes, so many."""
 _CELLS = 2 * _GRID**2 + 1
 _RINGS, _SECTORS = 32, 2
-"""Of a wedge of a pooled chart. Rings are narrow near the middle, where highlights are sharp."""
+"""These divide a wedge of a chart. Rings are narrow in the middle, where highlights are sharp."""
 _BLUR = 0.004
 """Without it, rounding would choose the wedge of a perfect mirror's highlight."""
 _FEWEST_WALKS = 2**9
-"""A copy. With fewer, too much would pass for symmetric."""
+"""With fewer walks for each copy, too much would pass for symmetric."""
 _DEVIATIONS = 4.5
 _FALSE_ALARMS = 1e-3
 _UNSEEN = 0.05
@@ -43,7 +43,7 @@ _UNSEEN = 0.05
 
 
 def find_symmetry(source: Source, sheer: bool, walks: int, seed: int) -> Symmetry:
-    """The largest one that about so many `walks` cannot tell from the tile."""
+    """Find the largest symmetry that about so many `walks` cannot tell from the tile."""
     count = max(walks // (len(_ANGLES) * _COPIES), _FEWEST_WALKS)
     random = torch.Generator().manual_seed(seed)
     # Two dyes may have one colour today, and two tomorrow.
@@ -68,7 +68,7 @@ def find_symmetry(source: Source, sheer: bool, walks: int, seed: int) -> Symmetr
 
 
 def _candidates() -> list[Symmetry]:
-    """From the largest down to none."""
+    """List the symmetries that are tried, from the largest down to none."""
     turns = [count for count in range(1, _TURNS + 1) if _TURNS % count == 0]
     mirrored = [
         Symmetry(count, True, step * 180 / _TURNS)

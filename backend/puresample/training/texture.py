@@ -9,7 +9,7 @@ from ..material.pinned import FACET_SLOPE
 
 
 class LatentTexture(nn.Module):
-    """Of size 0, it has no channels, and the material is homogeneous."""
+    """A texture of size 0 has no channels, and makes a homogeneous material."""
 
     def __init__(self, size: int, channels: int, sides: int = 1) -> None:
         super().__init__()
@@ -22,7 +22,7 @@ class LatentTexture(nn.Module):
         self.texels[..., :2] = torch.from_numpy(projected / FACET_SLOPE)
 
     def forward(self, uv: Tensor, back: Tensor) -> tuple[Tensor, Tensor]:
-        """Latents, filtered and wrapped as the BSDF does it, and the total variation round them."""
+        """Give the latents, filtered as in the BSDF, and the total variation round them."""
         size = self.texels.shape[1]
         position = uv * size - 0.5
         low = position.floor()

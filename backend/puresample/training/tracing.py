@@ -11,42 +11,47 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..material.dyes import DYE_FLOOR, dye_features, feature_count, random_dyes
-from ..material.pinned import MIN_COSINE
-from ..material.symmetry import Symmetry
+from ..material.dyes import DYE_FLOOR, dye_features, feature_count
+from ..material.pinned import MIN_COSINE, RELIEF_INPUTS
 from ..models.folding import fold_of
 from ..models.plane import to_plane
 from ..relief import Relief
 from ..sampling import scatter, uniform_square
-from ..sources.base import Source
 from ..sources.exits import checked_walk, sort_exits
+from .colourways import random_colourways
+from .subject import Subject
 
 _BLUR = 0.003
-"""On the plane; about 0.1°. It gives a perfect mirror a highlight of finite height."""
-_OWN_COLOURS = 0.25
-"""The share of the groups that see the dyes in the colours that the tile came in."""
+"""Exits are blurred by about 0.1°, which gives a perfect mirror a highlight of finite height."""
 
 
 class Groups(NamedTuple):
-    """`Batch` describes the fields that they share."""
+    """Groups of walks, as the pool keeps them. `Batch` describes the fields that both have."""
 
     wi: Tensor
     back: Tensor
-    """[group, 1]: 1 where the light comes from behind, else 0."""
+    """[group, 1]: this is 1 where the light comes from behind, and else 0."""
     uv: Tensor
-    """Where a renderer looks the texture up."""
+    """[group, 2]: a renderer would look the texture up here."""
     given: Tensor
-    """[group, input]: the context, but for the latents."""
+    """[group, input]: these are the networks' inputs beside the direction and the latents."""
     origin: Tensor
     features: Tensor
     albedos: Tensor
     scale: Tensor
     points: Tensor
     weights: Tensor
+    """[group, 3, walk]: to save the pool's memory, the sign says which side a walk left by."""
+
+    def weights_by_side(self, sides: int) -> Tensor:
+        """Give [group, side, 3, walk]: the reflected light, and that which is scattered through."""
+        if sides == 1:
+            return self.weights[:, None]
+        return torch.stack([self.weights, -self.weights], 1).relu_()
 
 
 class Launched(NamedTuple):
-    """A chunk whose kernel runs on while torch trains."""
+    """A chunk of walks whose kernel runs on while torch trains."""
 
     back: Tensor
     dyes: Tensor
@@ -55,7 +60,7 @@ class Launched(NamedTuple):
 
 
 def incident_directions(count: int, random: torch.Generator) -> Tensor:
-    """Their angle is half way between a uniform one and that of cosine-weighted directions.
+    """Draw directions whose angle is half way between a uniform one and a cosine-weighted one.
 
     The paper's uniform hemisphere gives few near the normal, where all of a tile's facets show.
     """
@@ -65,26 +70,19 @@ def incident_directions(count: int, random: torch.Generator) -> Tensor:
     return torch.stack([radius * azimuth.cos(), radius * azimuth.sin(), theta.cos()], -1)
 
 
-def random_colourways(source: Source, count: int, seed: int) -> Tensor:
-    """Draw [colourway, dye, 3], of which a share are the tile's own colours."""
-    own, random = source.palette.colours, np.random.default_rng(seed)
-    drawn = random_dyes(count, len(own), random)
-    return torch.from_numpy(np.where(random.random((count, 1, 1)) < _OWN_COLOURS, own, drawn))
-
-
 class Tracer:
-    def __init__(
-        self, source: Source, textured: bool, sheer: bool, relief: Relief | None, symmetry: Symmetry
-    ) -> None:
-        self.source, self.textured, self._sheer, self._relief = source, textured, sheer, relief
-        self._symmetry = symmetry
+    def __init__(self, subject: Subject) -> None:
+        self.subject, self._sheer, self._symmetry = subject, subject.sheer, subject.symmetry
+        self._relief = Relief(subject.relief.arrays) if subject.relief else None
+        self.given_inputs = RELIEF_INPUTS * bool(subject.relief) + subject.sheer
 
     def launch(self, runs: int, run: int, size: int, seed: int) -> Launched:
-        """Of so many `runs` of `run` groups of `size` walks."""
+        """Start tracing so many `runs`, each of `run` groups of `size` walks."""
+        source = self.subject.source
         random, groups = torch.Generator().manual_seed(seed), runs * run
         wi, start = incident_directions(runs, random), torch.rand(runs, 2, generator=random)
         back = (torch.arange(runs) % 2 * self._sheer).float()[:, None]
-        dyes = random_colourways(self.source, runs, seed)
+        dyes = random_colourways(source, runs, seed)
         wi, start, back, dyes = (part.repeat_interleave(run, 0) for part in (wi, start, back, dyes))
         table = mi.Float(torch.cat([wi, back, start], -1).numpy().ravel())
 
@@ -105,10 +103,10 @@ class Tracer:
         lane = dr.arange(mi.UInt32, groups * size)
         lane_wi, from_behind, position = of_group(lane // size)
         lane_wi.z = dr.select(from_behind, -lane_wi.z, lane_wi.z)
-        if not self.textured:
+        if not self.subject.texture:
             position = scatter(lane % size, position)
-        with self.source.palette.using(dyes.numpy(), size):
-            walks = checked_walk(self.source, lane_wi, position, seed)
+        with source.palette.using(dyes.numpy(), size):
+            walks = checked_walk(source, lane_wi, position, seed)
 
         exits = sort_exits(lane_wi, walks.wo, walks.weight, self._sheer)
         point = mi.Vector2f(*to_plane(fold_of(self._symmetry, lane_wi).apply(exits.wo), dr))
@@ -117,14 +115,14 @@ class Tracer:
         if self._sheer:
             of_walks.append(dr.select(exits.straight, 2.0, dr.select(exits.through, 1.0, 0.0)))
         dr.eval(of_groups, of_walks)
-        return Launched(back, dyes, of_groups, of_walks)
+        return Launched(back=back, dyes=dyes, of_groups=of_groups, of_walks=of_walks)
 
     def collect(self, launched: Launched, device: str) -> Groups:
         """Wait for a chunk of walks. Its weights are not scaled yet, so its `scale` is 1."""
-        back, dyes = (part.to(device) for part in launched[:2])
+        back, dyes = (part.to(device) for part in (launched.back, launched.dyes))
         of_groups, of_walks = (
             torch.from_numpy(np.stack([c.numpy().reshape(len(back), -1) for c in part], 1))
-            for part in launched[2:]
+            for part in (launched.of_groups, launched.of_walks)
         )
         of_groups, of_walks = of_groups.to(device), of_walks.to(device)
         wi, origin, uv, given = of_groups[..., 0].tensor_split([3, 5, 7], 1)
@@ -137,4 +135,15 @@ class Tracer:
         features, scale = wi.new_zeros(len(wi), 3, 0), torch.ones_like(wi)
         if feature_count(dyes.shape[1]):
             features = torch.stack(dye_features(dyes.unbind(1), DYE_FLOOR, torch), -1)
-        return Groups(wi, back, uv, given, origin, features, albedos, scale, points, weights)
+        return Groups(
+            wi=wi,
+            back=back,
+            uv=uv,
+            given=given,
+            origin=origin,
+            features=features,
+            albedos=albedos,
+            scale=scale,
+            points=points,
+            weights=weights,
+        )

@@ -15,7 +15,7 @@ _LATE_SHARE, _LATE_SPAN = 0.7, 0.35
 """The paper's time weighting: this share of the draws falls in this span next to the data."""
 
 Field = Callable[[Tensor, float], tuple[Tensor, Tensor]]
-"""Velocities [n, 2] at points and a time, and their derivatives [by x or y, n, 2]."""
+"""It gives velocities [n, 2] at points and a time, and their derivatives [by x or y, n, 2]."""
 
 
 class Paths(NamedTuple):
@@ -34,7 +34,7 @@ def conditions(colour: Tensor, wi: Tensor, context: Tensor) -> Tensor:
 
 def draw_paths(batch: Batch, random: torch.Generator) -> Paths:
     size = batch.points.shape[-1]
-    data, weights = batch.points.mT.flatten(0, 1), batch.weights.mT.flatten(0, 1)
+    data, weights = batch.points.mT.flatten(0, 1), batch.weights[:, 0].mT.flatten(0, 1)
     choice, part, time = torch.rand(3, len(data), 1, generator=random, device=data.device)
     # Choosing the colour by its weight wastes no sample on a channel that the walk lacks.
     running = weights.cumsum(-1)
@@ -43,11 +43,11 @@ def draw_paths(batch: Batch, random: torch.Generator) -> Paths:
     noise = torch.randn(data.shape, generator=random, device=data.device)
     wi, context = (part.repeat_interleave(size, 0) for part in (batch.wi, batch.context))
     return Paths(
-        noise.lerp(data, time),
-        time,
-        data - noise,
-        conditions(colour, wi, context),
-        running[:, 2] / 3,
+        point=noise.lerp(data, time),
+        time=time,
+        velocity=data - noise,
+        condition=conditions(colour, wi, context),
+        weight=running[:, 2] / 3,
     )
 
 
@@ -62,7 +62,7 @@ def velocity_field(network: Mlp, inputs: Callable[[Tensor, Tensor], Tensor]) -> 
 
 
 def _step_matrix(derivatives: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
-    """An Euler step's Jacobian, by rows, and its determinant."""
+    """Give an Euler step's Jacobian, by rows, and its determinant."""
     (xx, yx), (xy, yy) = derivatives.mT / EULER_STEPS
     xx, yy = xx + 1, yy + 1
     return xx, xy, yx, yy, (xx * yy - xy * yx).clamp(min=1e-3)
@@ -74,7 +74,7 @@ def _log_gaussian(point: Tensor) -> Tensor:
 
 @torch.no_grad()
 def flow_forward(field: Field, noise: Tensor) -> tuple[Tensor, Tensor]:
-    """Samples, and their log density."""
+    """Push `noise` through the flow, and give the samples and their log density."""
     point, log_density = noise, _log_gaussian(noise)
     for step in range(EULER_STEPS):
         velocity, derivatives = field(point, step / EULER_STEPS)
@@ -85,7 +85,7 @@ def flow_forward(field: Field, noise: Tensor) -> tuple[Tensor, Tensor]:
 
 @torch.no_grad()
 def flow_log_density(field: Field, point: Tensor) -> Tensor:
-    """By the reverse flow. `render.FlowField.density` explains the steps."""
+    """Find the log density by undoing the flow. `render.FlowField.density` explains the steps."""
     guess, log_volume = point, torch.zeros_like(point[:, 0])
     for turn in range(EULER_STEPS + 1):
         velocity, derivatives = field(guess, (EULER_STEPS - max(turn, 1)) / EULER_STEPS)
@@ -112,14 +112,6 @@ class Trainable(TrainableDensity):
 
     def field(self, condition: Tensor) -> Field:
         return velocity_field(self.network, lambda x, t: torch.cat([x, t, condition], -1))
-
-    @torch.no_grad()
-    def density(self, wi: Tensor, context: Tensor, points: Tensor) -> Tensor:
-        groups, _, size = points.shape
-        colour = torch.arange(3, device=wi.device).repeat_interleave(size).repeat(groups)
-        condition = conditions(colour, *(x.repeat_interleave(3 * size, 0) for x in (wi, context)))
-        flat = points.mT.repeat(1, 3, 1).flatten(0, 1)
-        return flow_log_density(self.field(condition), flat).exp().view(groups, 3, size)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return self.network.arrays("density")

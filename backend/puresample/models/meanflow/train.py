@@ -23,14 +23,14 @@ from ..torch_parts import Batch, Conditions, Mlp, Stage, Task, TrainableDensity
 from . import distilled_inputs
 
 _SPANNING_SHARE = 0.5
-"""Of a batch. The rest has a span of 0, and trains the plain flow that the teacher follows."""
+"""This share of a batch has a span. The rest trains the plain flow, which the teacher follows."""
 _LESSON = 4096
-"""Densities that the teacher computes at a time."""
+"""The teacher computes so many densities at a time."""
 _LESSONS_KEPT = 256
 _STEPS_A_LESSON = 50
 _DISTILLING_BATCH = 1024
 _LOG_FLOOR = -9.0
-"""Of the BRDF × π over its albedo. Below it, nothing that the teacher says can be seen."""
+"""Where BRDF × π over the albedo has a lower logarithm, no difference can be seen."""
 
 
 class Trainable(TrainableDensity):
@@ -79,30 +79,30 @@ class Trainable(TrainableDensity):
                 filled, (_DISTILLING_BATCH,), generator=random, device=random.device
             )
             known = self.lessons[rows]
-            predicted = self._log_ratio(known[:, :3], known[:, 3:6], known[:, 6:-2])
+            predicted = self.log_ratio(known[:, :3], known[:, 3:6], known[:, 6:-2])
             predicted = predicted.gather(1, known[:, -2:-1].long())[:, 0]
             error = predicted - known[:, -1]
             return torch.where(known[:, -1] > _LOG_FLOOR, error.abs(), error.relu()).mean()
 
-        yield Stage("Distilling the density", self.plan.distilled_steps, self.distilled, loss, 4e-3)
-
-    @torch.no_grad()
-    def density(self, wi: Tensor, context: Tensor, points: Tensor) -> Tensor:
-        wo = torch.stack(from_plane(points.unbind(1), torch), -1)
-        wi, context = (x[:, None].expand(-1, wo.shape[1], -1) for x in (wi, context))
-        return (self._log_ratio(wi, wo, context).exp() * wo[..., 2:].square() / math.tau).mT
+        yield Stage(
+            name="Distilling the density",
+            steps=self.plan.distilled_steps,
+            network=self.distilled,
+            loss=loss,
+            learning_rate=4e-3,
+        )
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {**self.network.arrays("density"), **self.distilled.arrays("distilled")}
 
-    def _log_ratio(self, wi: Tensor, wo: Tensor, context: Tensor) -> Tensor:
-        """The density over a Lambertian one."""
+    def log_ratio(self, wi: Tensor, wo: Tensor, context: Tensor) -> Tensor:
+        """Give the logarithm of the distilled density over a Lambertian one."""
         encoded = torch.stack(distilled_inputs(wi.unbind(-1), wo.unbind(-1), torch), -1)
         return self.distilled(torch.cat([encoded, context], -1))
 
     @torch.no_grad()
     def _teach(self, draw: Conditions, random: torch.Generator) -> Tensor:
-        """Half at the flow's samples, where the light is; half by half and difference vectors."""
+        """Compute the flow's density at its own samples, and as often at directions all round."""
         wi, context = draw(_LESSON, random)
         colour = torch.randint(3, (_LESSON,), generator=random, device=random.device)
         own, others = conditions(colour, wi, context).chunk(2)
@@ -118,7 +118,7 @@ class Trainable(TrainableDensity):
 
 
 def _mirrored(wi: Tensor, random: torch.Generator) -> Tensor:
-    """About half vectors of uniform angles; what falls below the horizon is folded up."""
+    """Mirror `wi` about half vectors of uniform angles, and fold it above the horizon."""
     u, v = torch.rand(2, len(wi), generator=random, device=wi.device)
     theta, phi = u * (math.pi / 2), v * math.tau
     half = torch.stack([theta.sin() * phi.cos(), theta.sin() * phi.sin(), theta.cos()], -1)

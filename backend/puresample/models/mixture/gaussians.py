@@ -33,7 +33,7 @@ class Gaussian(NamedTuple):
 
 
 def whitened(geometry: Vector, anchored: Any, xp: Any) -> tuple[Any, Any, Any, Any, Any]:
-    """The last five fields of a `Gaussian`, relative to its anchor."""
+    """Give the last five fields of a `Gaussian`, relative to its anchor."""
     x, y, xx, xy, yy = gaussian(geometry, anchored, xp)
     a = xp.sqrt(xx)
     c = xp.sqrt(determinant(xx, xy, yy, xp)) / a
@@ -52,7 +52,7 @@ def with_slopes(logits: Vector, slopes: Vector, features: list[mi.Color3f]) -> m
 
 
 def softmax(logits: list[mi.Color3f]) -> tuple[list[mi.Color3f], mi.Color3f]:
-    """The shares, and the logarithm of the sum of the exponentials."""
+    """Give the shares, and the logarithm of the sum of the exponentials."""
     highest = logits[0]
     for logit in logits[1:]:
         highest = dr.maximum(highest, logit)
@@ -65,7 +65,8 @@ def softmax(logits: list[mi.Color3f]) -> tuple[list[mi.Color3f], mi.Color3f]:
 
 
 def _half_to_the(power: mi.Float) -> mi.Float:
-    """To 1 part in 10,000, in a third of `dr.exp2`'s instructions. It stops short of denormals."""
+    """Give 2^−power to 1 part in 10,000, in a third of `dr.exp2`'s instructions."""
+    # The limit keeps the result off denormal numbers, which are slow.
     power = dr.select(power < 70, power, 70)
     # The difference rounds to a whole number, whose last bits are the exponent that is needed.
     rounded = _ROUNDER - dr.detach(power)

@@ -11,7 +11,7 @@ _LOG_SHARPEST = -2 * math.log(NARROWEST)
 
 
 def gaussian(raw: Vector, anchored: Any, xp: Any) -> tuple[Any, Any, Any, Any, Any]:
-    """The offset (x, y) from the anchor, and the precision matrix (xx, xy, yy).
+    """Give the offset (x, y) from the anchor, and the precision matrix (xx, xy, yy).
 
     Elongation is a vector at twice the lobe's angle, so that a lobe can turn without a jump.
     """
@@ -28,7 +28,7 @@ def gaussian(raw: Vector, anchored: Any, xp: Any) -> tuple[Any, Any, Any, Any, A
 
 
 def facet_inputs(wi: Vector, latent: Vector) -> list[Any]:
-    """`wi`, its cosine to the texel's normal, and its mirror image about that normal."""
+    """Give `wi`, its cosine to the texel's normal, and its mirror image about that normal."""
     x, y = FACET_SLOPE * latent[0], FACET_SLOPE * latent[1]
     shrink = 2 / (1 + x * x + y * y)
     normal = x * shrink, y * shrink, shrink - 1
@@ -37,10 +37,10 @@ def facet_inputs(wi: Vector, latent: Vector) -> list[Any]:
 
 
 def facet_anchor(inputs: Vector, xp: Any) -> tuple[Any, Any]:
-    """That mirror image on the plane. Below the horizon, it stays at the plane's rim."""
+    """Give the point of the mirror image in `facet_inputs`, kept above the horizon."""
     return to_plane((inputs[4], inputs[5], xp.clip(inputs[6], FACET_MIN_COSINE, 1.0)), xp)
 
 
 def determinant(xx: Any, xy: Any, yy: Any, xp: Any) -> Any:
-    """Bounded below, since rounding can cancel that of a very long lobe."""
+    """Give a precision matrix's determinant, which rounding may not cancel for a long lobe."""
     return xp.clip(xx * yy - xy * xy, WIDEST**-4, NARROWEST**-4 * 2)

@@ -5,13 +5,13 @@ import torch
 from torch import Tensor
 
 _HAS_SMALL_KERNELS = torch.backends.cpu.get_cpu_capability() == "AVX512"
-"""There numpy's OpenBLAS multiplies them without packing, and torch's MKL takes 3 times as long."""
+"""With AVX-512, numpy's OpenBLAS multiplies small matrices 3 times as fast as torch's MKL."""
 _MOST_DOT_PRODUCTS = 1200
-"""The largest result for which it does so if the right matrix is transposed."""
+"""If the right matrix is transposed, OpenBLAS is that fast only for results up to this size."""
 
 
 def products(left: Tensor, right: Tensor) -> Tensor:
-    """`torch.bmm`, without a gradient."""
+    """Do what `torch.bmm` does, without a gradient."""
     if not (left.is_cpu and _HAS_SMALL_KERNELS):
         return torch.bmm(left, right)
     a, b = left.detach().numpy(), right.detach().numpy()

@@ -26,7 +26,7 @@ def renderable(level: Level, colours: np.ndarray | None) -> Renderable:
 
 
 class _Tabulated(Renderable):
-    """It has a sheet for each side that light comes by and each that it leaves by.
+    """A smooth level's table has a sheet for each side that light comes by and leaves by.
 
     Known `colours` are folded into the lobes' shares. Without them, a row has logits and slopes.
     """
@@ -69,7 +69,7 @@ class _Tabulated(Renderable):
 
 
 class _Computed(Renderable):
-    """The network runs at each hit. `train.Trainable` lays its outputs out."""
+    """A detail level runs its network at each hit. `train.Trainable` lays its outputs out."""
 
     def __init__(self, level: Level) -> None:
         self._level, self._anchors = level, level.arrays["anchors"].tolist()

@@ -12,19 +12,18 @@ from torch.nn.functional import binary_cross_entropy_with_logits, logsigmoid
 from ...material.dyes import feature_count
 from ...material.pinned import FACET_ANCHOR, FACET_INPUTS, HARMONICS, LOBE_PARAMETERS
 from ..plan import Plan
-from ..plane import to_plane
 from ..torch_parts import Batch, Mlp, Task, TrainableDensity, encode
-from .likelihood import Gaussians, LogLikelihood, monomials
+from .likelihood import LogLikelihood, monomials
 from .lobes import facet_anchor, facet_inputs
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-_ALBEDO_PULL, _DYED_ALBEDO_PULL = 4.0, 8.0
-"""Beside the lobes' loss. The eye sees a wrong brightness sooner than a wrong direction."""
+_ALBEDO_WEIGHT, _DYED_ALBEDO_WEIGHT = 4.0, 8.0
+"""The albedo's loss weighs more, since the eye sees a wrong brightness before a wrong direction."""
 _WHOLE_TILE_SHARE = 0.8
-"""Of the lobes' loss. An error that all texels share shows from any distance."""
+"""The whole tile has this share of the loss, since an error of all texels shows from afar too."""
 _DARKEST = 1e-6
 _SHARPNESS = 5
-"""Its place among a lobe's parameters."""
+"""This is the place of the sharpness among a lobe's parameters."""
 _DEAD_SHARE, _DEAD_PEAK = 1e-3, 0.03
 """A dead lobe has less of the light than this on average, and from any direction."""
 _PEAK_WORTH = 0.3
@@ -33,8 +32,8 @@ _LOBES_A_GATHER = 4
 """A renderer fetches so many at a time, so fewer would be no faster."""
 
 
-class _Lobes(NamedTuple):
-    """A row is a group's light that leaves by one side."""
+class Mixtures(NamedTuple):
+    """The mixtures of a batch. A row is a group's light that leaves by one side."""
 
     logits: Tensor
     """[row, 3, lobe]"""
@@ -47,7 +46,7 @@ class _Lobes(NamedTuple):
 
 
 class Trainable(TrainableDensity):
-    """With a texture it is compact: its logits are log energies, whose sum is the albedo."""
+    """The mixture in torch. With a texture its logits are log energies, whose sum is the albedo."""
 
     anchors: Tensor
 
@@ -56,9 +55,13 @@ class Trainable(TrainableDensity):
         self._task, self.has_albedo = task, task.textured
         features = feature_count(task.dyes)
         self._slopes = task.dyes if task.textured else features
-        anchors, start = (_first_facet_lobes if task.textured else _first_lobes)(plan.lobes)
+        # Where light leaves by two sides, each of them starts with fewer lobes.
+        count = math.ceil(plan.lobes.first * (1 if task.sides == 1 else 2 / 3))
+        share = 1 if plan.lobes.kept else count / plan.lobes.first
+        self.step_work = task.sides * share * (1 + self._slopes / LOBE_PARAMETERS)
+        anchors, start = (_first_facet_lobes if task.textured else _first_lobes)(count)
         self.register_buffer("anchors", anchors)
-        slopes = torch.full((self._slopes, plan.lobes), task.textured / max(task.dyes, 1))
+        slopes = torch.full((self._slopes, count), task.textured / max(task.dyes, 1))
         bias = torch.cat([start, slopes]).flatten().repeat(task.sides)
         bends, passing = task.dyes * (features - task.dyes), (task.sides - 1) * (3 + task.dyes)
         self._outputs = [len(bias), bends * task.textured, passing * task.textured]
@@ -73,10 +76,10 @@ class Trainable(TrainableDensity):
         return len(self.anchors)
 
     def _narrow_dye_outputs(self) -> None:
-        """They read a third of the last layer, so that dyes add little to a render's time."""
+        """Let the dyes' outputs read only a third of the last layer, so that they render fast."""
         seen = torch.ones_like(self.network.head.weight)
         lobes, bends, _ = seen[:, self.plan.shape.width // 3 :].split(self._outputs)
-        lobes.unflatten(0, (self._task.sides, -1, self.plan.lobes))[:, LOBE_PARAMETERS:] = 0
+        lobes.unflatten(0, (self._task.sides, -1, self.lobes))[:, LOBE_PARAMETERS:] = 0
         bends.zero_()
         self.network.seen = seen
 
@@ -86,18 +89,18 @@ class Trainable(TrainableDensity):
             return
         head, sides, albedos = self.network.head, self._task.sides, albedos.cpu()
         lobes, _, passing = head.bias.split(self._outputs)
-        energies = albedos[:sides].clamp(min=_DARKEST) / self.plan.lobes
+        energies = albedos[:sides].clamp(min=_DARKEST) / self.lobes
         if sides > 1:
             untouched = albedos[2].clamp(1e-3, 1 - 1e-3)
             passing[:3] = untouched.logit()
             energies = energies / (1 - untouched)
-        lobes.view(sides, -1, self.plan.lobes)[:, :3] = energies.log()[..., None]
+        lobes.view(sides, -1, self.lobes)[:, :3] = energies.log()[..., None]
         head.weight.zero_()
 
     @torch.no_grad()
     def refit_size(self, batch: Batch, least: int, most: int) -> None:
         """Dead lobes go, and then the faintest. To grow, those with the most light split in two."""
-        logits = self._lobes(batch.wi, batch.origin, batch.context, batch.features).logits
+        logits = self.mixtures(batch.wi, batch.origin, batch.context, batch.features).logits
         by_direction = logits.softmax(-1).flatten(0, 1)
         shares, peaks = by_direction.mean(0), by_direction.amax(0)
         alive = (shares > _DEAD_SHARE) | (peaks > _DEAD_PEAK)
@@ -132,25 +135,28 @@ class Trainable(TrainableDensity):
         self.anchors, self._outputs[0] = self.anchors[lobes], len(head.bias)
 
     def loss(self, batch: Batch, random: torch.Generator) -> Tensor:
-        mixture = self._lobes(batch.wi, batch.origin, batch.context, batch.features)
-        terms, weights = monomials(batch.points + batch.origin[..., None]), batch.weights
+        mixture = self.mixtures(batch.wi, batch.origin, batch.context, batch.features)
+        terms, weights = (
+            monomials(batch.points + batch.origin[..., None]),
+            batch.weights.flatten(0, 1),
+        )
         if self._task.sides > 1:
             terms = terms.repeat_interleave(2, 0)
-            weights = torch.stack([weights, -weights], 1).flatten(0, 1).relu_()
-        likelihood = LogLikelihood.apply(*mixture[:3], self.anchors != 0, terms, weights)
+        lobes = mixture.logits, mixture.geometry, mixture.centres
+        likelihood = LogLikelihood.apply(*lobes, self.anchors != 0, terms, weights)
         if batch.run > 1:
             whole = self._whole_tile_likelihood(mixture, terms, weights, batch.run)
             likelihood = likelihood.lerp(whole, _WHOLE_TILE_SHARE)
-        loss: Tensor = likelihood * (-1 / batch.weights.numel())
+        loss: Tensor = likelihood * (-self._task.sides / weights.numel())
         if not self.has_albedo:
             return loss
-        strength = _DYED_ALBEDO_PULL if self._task.dyes else _ALBEDO_PULL
+        strength = _DYED_ALBEDO_WEIGHT if self._task.dyes else _ALBEDO_WEIGHT
         return loss + strength * self._albedo_loss(mixture, batch)
 
     def _whole_tile_likelihood(
-        self, mixture: _Lobes, terms: Tensor, weights: Tensor, run: int
+        self, mixture: Mixtures, terms: Tensor, weights: Tensor, run: int
     ) -> Tensor:
-        """Of all the walks of a run, under one mixture of all its texels' lobes."""
+        """Give the likelihood of a run's walks under one mixture of all its texels' lobes."""
         sides = self._task.sides
 
         def pooled(rows: Tensor) -> Tensor:
@@ -163,14 +169,14 @@ class Trainable(TrainableDensity):
         likelihood: Tensor = LogLikelihood.apply(*lobes, anchored, pooled(terms), pooled(weights))
         return likelihood
 
-    def _log_energies(self, mixture: _Lobes) -> Tensor:
+    def _log_energies(self, mixture: Mixtures) -> Tensor:
         if mixture.untouched is None:
             return mixture.logits
         touched = logsigmoid(-mixture.untouched.detach())
         return mixture.logits + touched.repeat_interleave(2, 0)[..., None]
 
-    def _albedo_loss(self, mixture: _Lobes, batch: Batch) -> Tensor:
-        """Poisson's and Bernoulli's. At their least, the means over the tile are right."""
+    def _albedo_loss(self, mixture: Mixtures, batch: Batch) -> Tensor:
+        """Give Poisson's and Bernoulli's losses. At their least, the tile's means are right."""
         sides = self._task.sides
         log_albedo = self._log_energies(mixture).logsumexp(-1).view(-1, sides, 3)
         errors = log_albedo.clamp(max=3).exp() - batch.albedos[:, :sides] * log_albedo
@@ -181,20 +187,11 @@ class Trainable(TrainableDensity):
             return loss
         return loss + binary_cross_entropy_with_logits(mixture.untouched, batch.albedos[:, 2])
 
-    @torch.no_grad()
-    def density(self, wi: Tensor, context: Tensor, points: Tensor) -> Tensor:
-        origin = torch.stack(to_plane(wi.unbind(1), torch), 1)
-        grey = wi.new_zeros(len(wi), 3, feature_count(self._task.dyes))
-        logits, geometry, centres, _ = self._lobes(wi, origin, context, grey)
-        rows = slice(None, None, self._task.sides)
-        lobes = Gaussians(geometry[rows], centres[:, rows], self.anchors != 0)
-        values = lobes.densities(monomials(points + origin[..., None]))
-        return torch.bmm(logits[rows].softmax(-1) / math.tau, values)
-
     def arrays(self) -> dict[str, np.ndarray]:
         return {**self.network.arrays("density"), "anchors": self.anchors.cpu().numpy()}
 
-    def _lobes(self, wi: Tensor, origin: Tensor, context: Tensor, features: Tensor) -> _Lobes:
+    def mixtures(self, wi: Tensor, origin: Tensor, context: Tensor, features: Tensor) -> Mixtures:
+        """Run the network on these fields of a `Batch`."""
         sides, anchors, origin = self._task.sides, self.anchors, origin.T[..., None]
         if self._task.textured:
             facet = facet_inputs(wi.unbind(1), context[:, :2].unbind(1))
@@ -210,7 +207,7 @@ class Trainable(TrainableDensity):
             logit, slopes = passing.split([3, self._slopes], -1)
             untouched = logit + (features[..., : self._slopes] * slopes[:, None]).sum(-1)
         if bends.numel():
-            # A slope for every lobe and feature would be dear. The others bend the logarithms.
+            # A slope for every lobe and feature would be slow. The others bend the logarithms.
             logs, others = features[..., : self._slopes], features[..., self._slopes :]
             features = torch.baddbmm(logs, others, bends.reshape(len(wi), -1, self._slopes))
         if sides > 1:
@@ -219,11 +216,11 @@ class Trainable(TrainableDensity):
         logits, geometry, slopes = _split(raw, [3, 5, self._slopes])
         if self._slopes:
             logits = torch.baddbmm(logits, features, slopes)
-        return _Lobes(logits, geometry, centres, untouched)
+        return Mixtures(logits=logits, geometry=geometry, centres=centres, untouched=untouched)
 
 
 def _split(values: Tensor, widths: list[int]) -> list[Tensor]:
-    """Along the second axis. Empty parts stay out of the gradient, where each is an operation."""
+    """Split the second axis. Empty parts stay out of the gradient, where each is an operation."""
     filled = [width for width in widths if width]
     parts = iter(values.split(filled, 1) if len(filled) > 1 else [values])
     return [next(parts) if width else values.detach()[:, :0] for width in widths]
@@ -244,7 +241,7 @@ def _first_facet_lobes(count: int) -> tuple[Tensor, Tensor]:
 def _with_free_lobes(
     anchors: list[float], sharpness: Tensor, count: int, free_sharpness: float
 ) -> tuple[Tensor, Tensor]:
-    """Anchors and parameters: nested lobes on each anchor, and the rest in a spiral."""
+    """Give anchors and parameters: nested lobes on each anchor, and the rest in a spiral."""
     free = count - len(anchors)
     rank = torch.arange(free)
     radius = (-2 * (1 - (rank + 0.5) / free).log()).sqrt()

@@ -257,6 +257,11 @@ def test_a_declared_marker_is_a_missing_point(header, marker):
     assert np.isnan(values).tolist() == [[False] * 4, [False, True, False, False]]
 
 
+def test_points_whose_heights_are_empty_are_refused():
+    with pytest.raises(ValueError, match="not a surface"):
+        parse_text("x (µm),y (µm),z (nm)\n" + points("{x},{y},"))
+
+
 def test_a_zygo_scan_may_lack_most_of_its_points():
     text = ZYGO + re.sub(r"(?m)^([1-4] \d) .*", r"\1 No Data", points("{i} {j} {um}")) + "#"
     assert np.isnan(parse_text(text).values).sum(axis=0).tolist() == [0, 5, 5, 5, 5, 0]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from benchmarks.materials import RECIPES, write_obj, write_recipes
 from puresample.errors import PureSampleError
+from puresample.readers.text import decode
 from puresample.recipes import load_source, source_from_dict
 from walking import FLOOR, Sample, agreement
 
@@ -194,3 +195,11 @@ def test_a_format_that_is_not_read_gets_advice_that_fits_it(name, content, advic
     with pytest.raises(PureSampleError, match=advice) as refusal:
         load(content, name)
     assert name in str(refusal.value) and "instruments" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "name, encoding", [("ткань", "utf-8"), ("™", "utf-8"), ("µm", "cp1252"), ("grün", "utf-16-le")]
+)
+def test_one_foreign_word_in_a_short_file_is_decoded(name, encoding):
+    text = f"newmtl {name}\nKd 1 0 0\n"
+    assert decode(text.encode(encoding)) == text

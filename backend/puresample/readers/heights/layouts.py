@@ -150,7 +150,9 @@ def _refuse_lists(table: np.ndarray, titles: list[str], header: Header) -> None:
     is_long = rows > _LONGEST_STRIP
     is_sized = {"x", "y"} <= header.lengths.keys()
     rises = rows > 3 and not is_sized and abs(np.sign(np.diff(table[:, 0])).sum()) == rows - 1
-    if count == 2 and (is_long or "x" in roles or rises):
+    # Under the titles x, y and z, two columns are a list of points whose heights are empty.
+    is_titled = "x" in roles or any(map(_has_titles, header.unknown))
+    if count == 2 and (is_long or is_titled or rises):
         raise ValueError("its two columns are a profile, not a surface")
     if {"x", "y"} <= roles or (count == 3 and is_long):
         raise ValueError(

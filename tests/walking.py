@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.materials import write_obj
 from puresample.recipes import source_from_dict
+from puresample.relief import Relief
 
 WHITE = {"type": "diffuse", "reflectance": 1.0}
 MIRROR = {"type": "conductor"}
@@ -88,3 +89,18 @@ def agreement(first, second, tolerance=2e-3):
         np.abs(getattr(first, key) - getattr(second, key)) < tolerance for key in ("wo", "weight")
     ]
     return np.hstack(same).all(axis=1).mean()
+
+
+def first_hit(level, uv, wi):
+    """`Hit`'s uv, depth and miss, for rows of `uv` and `wi`. A `wi` below 0 enters by the back."""
+    if not level.has_relief:
+        return uv, np.zeros(len(uv), np.float32), np.zeros(len(uv), bool)
+    x, y, z = (mi.Float(np.ascontiguousarray(part, np.float32)) for part in wi.T)
+    hit = Relief(level.arrays).first_hit(
+        mi.Point2f(np.ascontiguousarray(uv.T, np.float32)),
+        mi.Vector3f(x, y, dr.abs(z)),
+        (z < 0) & (level.sides > 1),
+        mi.Bool(True),
+    )
+    dr.eval(hit.uv, hit.depth, hit.missed)
+    return hit.uv.numpy().T, hit.depth.numpy(), hit.missed.numpy()

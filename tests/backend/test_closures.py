@@ -3,6 +3,7 @@
 import tracemalloc
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -112,7 +113,7 @@ def test_a_large_texture_takes_little_more_memory_than_its_images():
 @pytest.mark.parametrize("side", [0, 1])
 def test_the_table_of_depths_sees_what_the_bsdf_s_march_sees(side):
     from puresample.closures.samples import random_views
-    from puresample.relief import first_hit
+    from walking import first_hit
 
     level, rng = load("gauze").detail, np.random.default_rng(0)
     wi = random_views(4000, rng)
@@ -148,13 +149,12 @@ def test_the_backlit_distance_is_relative_to_the_light_that_passes():
     import torch
 
     from puresample.closures.comparison import Comparison
-    from puresample.closures.samples import Samples
 
     def distances(passing):
         """Of closures that reflect all that they should, and pass nothing."""
         wo = torch.tensor([[[0.0, 0], [0, 0], [1, -1]]])
         weight = 2 * torch.tensor([1 - passing, passing]).expand(1, 3, 2)
-        samples = Samples(*[None] * 3, weight.mean(-1), None, wo, None, weight, None, None)
+        samples = SimpleNamespace(albedo=weight.mean(-1), wo=wo, weight=weight)
         fitted, nothing = weight * torch.tensor([1, 0]), torch.zeros(1, 3)
         seen = Comparison(samples, fitted, fitted.mean(-1), nothing, nothing, None, None, 0)
         return float(seen.distance() + seen.backlit_distance())
@@ -167,9 +167,8 @@ def compared(shares, dye_weights=None, lobes=0):
     import torch
 
     from puresample.closures.comparison import Comparison
-    from puresample.closures.samples import Samples
 
-    samples = Samples(*[None] * 3, torch.ones(len(shares), 3), *[None] * 6)
+    samples = SimpleNamespace(albedo=torch.ones(len(shares), 3))
     weights = dye_weights and torch.tensor(dye_weights)
     return Comparison(samples, *[None] * 4, torch.tensor(shares), weights, lobes)
 

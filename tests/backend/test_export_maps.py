@@ -15,11 +15,11 @@ from PIL import Image
 
 import puresample
 import stored_materials
+from puresample.bsdf.probing import spread_evenly
 from puresample.cli import main
 from puresample.export.pbr import maps, relief
 from puresample.export.pbr.fit import fit_texels
 from puresample.export.pbr.model import Pbr
-from puresample.export.probing import spread_evenly
 from puresample.material import Level
 
 VALIDATE = """

@@ -1,8 +1,9 @@
-"""Where the glossy lobes start. Gradient descent refines lobes, but does not find new ones.
+"""This module finds where the glossy lobes start, since gradient descent only refines them.
 
-Light that bounces off the same facets in the same order has a half vector that is nearly linear
-in the view direction: constant for one bounce, and equal to the view for a retroreflector. So the
-lobes start from a mixture of linear regressions, fitted with too many parts and then thinned.
+Light that bounces off the same facets in the same order has a half vector h that is nearly linear
+in the view direction: constant for one bounce, and equal to the view for a retroreflector. An
+anchor is such a linear map, (h.x, h.y) = A (wi.x, wi.y, 1). The anchors are a mixture of linear
+regressions, which is fitted by expectation maximisation with too many components and then pruned.
 """
 
 import math
@@ -18,9 +19,9 @@ _POINTS = 8192
 
 
 def find_anchors(samples: Samples, count: int, refracted: bool = False) -> tuple[Tensor, Tensor]:
-    """`count` anchors, `[lobe, 2, 3]`, and the Beckmann alpha of the samples about each.
+    """Return `count` anchors, `[lobe, 2, 3]`, and the Beckmann alpha of the samples about each.
 
-    The one that explains the most light comes first.
+    The anchor that explains the most light comes first.
     """
     size = min(math.ceil(_POINTS / len(samples.wi)), samples.wo.shape[-1])
     wi = samples.wi[:, None].expand(-1, size, -1).reshape(-1, 3)

@@ -1,7 +1,8 @@
-"""From the stored networks' outputs to closures, written once for numpy and torch.
+"""This module turns the stored networks' outputs into closures, in numpy and torch alike.
 
-From afar, one network turns the view into the closures. Close up, one turns a texel's latent into
-them, and another says how the view changes those of every texel. `xp` is the arrays' module.
+For the smooth level, one network turns the view into the closures. For the detail level, one
+network turns a texel's latent vector into them, and another says how the view changes those of
+every texel. `xp` is the arrays' module.
 """
 
 from collections.abc import Sequence
@@ -20,53 +21,66 @@ from .layout import Layout, split_outputs
 
 
 class Closures(NamedTuple):
+    """These are the parameters of all the closures of each group."""
+
     lobes: Lobes
     colours: Array
-    """`[group, 3, closure]`, where every dye is mid grey."""
+    """The colours are `[group, 3, closure]`, and hold where every dye is mid grey."""
     weights: Array
-    """`[group, term, closure]`: how much of a closure follows each of the dyes' terms."""
+    """The weights, `[group, term, closure]`, say how much of a closure follows each dye term."""
 
 
 class ViewEffect(NamedTuple):
+    """A view effect is the change that one view makes to the closures of every texel."""
+
     lobes: Lobes
-    """Its slopes are added to a texel's, and its roughness multiplies the texel's."""
+    """These slopes are added to a texel's, and this roughness multiplies the texel's."""
     gains: Array
-    """`[group, 3, closure]`"""
+    """The gains, `[group, 3, closure]`, multiply a texel's colours."""
     openness: Array
-    """`[group]`: the share of light that passes untouched where the relief has a gap."""
+    """This share of the light, `[group]`, passes untouched where the relief has a gap."""
 
 
 def decode_smooth(outputs: Array, anchors: Array, wi: Array, layout: Layout, xp: Any) -> Closures:
-    """Its colours are shares of the scattered light, which `colours_for` turns into colours."""
+    """Decode the smooth level. Its colours are shares of the light, for `colours_for` to scale."""
     shapes, colours, weights = split_outputs(outputs, layout.smooth_outputs)
     lobes = shaped_lobes(*anchored_slopes(shapes, anchors, wi, xp), shapes, xp)
-    # Higher than Cycles would ask, so that its bump map correction has nothing to do.
+    # The lobes are kept higher than Cycles asks, so its bump map correction has nothing to do.
     lobes = keep_above_horizon(lobes, wi, 0.02, xp)
     amounts = amounts_of(colours, xp)
-    return Closures(lobes, amounts / amounts.sum(-1)[..., None], _softmax(weights, xp))
+    shares = amounts / amounts.sum(-1)[..., None]
+    return Closures(lobes=lobes, colours=shares, weights=_softmax(weights, xp))
 
 
 def decode_texels(outputs: Array, layout: Layout, xp: Any) -> Closures:
-    """It has one lobe more, whose slopes are those of the diffuse closure."""
+    """Decode the texels' closures. One extra lobe holds the slopes of the diffuse closure."""
     shapes, colours, weights = split_outputs(outputs, layout.texel_outputs)
-    # Fine steps near the tile's normal, and yet a reach to its walls.
+    # This curve has fine steps near the tile's normal, and still reaches steep walls.
     slopes = xp.sinh(2.5 * xp.tanh(shapes[:, :2] / 8))
     # The closures share the light with what is absorbed, so together they stay below 1.
     amounts = amounts_of(colours, xp)
     colours = amounts / (1 + amounts.sum(-1))[..., None]
     lobes = shaped_lobes(slopes[:, 0], slopes[:, 1], shapes, xp)
-    return Closures(lobes, colours, _softmax(weights, xp))
+    return Closures(lobes=lobes, colours=colours, weights=_softmax(weights, xp))
 
 
 def decode_view(outputs: Array, anchors: Array, wi: Array, layout: Layout, xp: Any) -> ViewEffect:
+    """Decode the output of the detail level's view network."""
     shapes, gains, openness = split_outputs(outputs, layout.view_outputs)
     x, y = anchored_slopes(shapes, anchors, wi, xp)
-    lobes = Lobes(x, y, xp.exp(0.5 * xp.tanh(shapes[:, 2])), 0 * x, 0 * x)
-    return ViewEffect(lobes, amounts_of(gains, xp), sigmoid(openness[:, 0, 0] + 3, xp))
+    roughness = xp.exp(0.5 * xp.tanh(shapes[:, 2]))
+    return ViewEffect(
+        lobes=Lobes(slope_x=x, slope_y=y, roughness=roughness, stretch_x=0 * x, stretch_y=0 * x),
+        gains=amounts_of(gains, xp),
+        openness=sigmoid(openness[:, 0, 0] + 3, xp),
+    )
 
 
 def anchored_slopes(shapes: Array, anchors: Array, wi: Array, xp: Any) -> tuple[Array, Array]:
-    """`anchors` is `[lobe, 2, 4]`: for the X and the Y of a lobe's normal, four factors."""
+    """Return the X and Y slopes of the lobes' normals, each `[group, lobe]`.
+
+    `anchors` is `[lobe, 2, 4]`: it has four factors for the normal's X, and four for its Y.
+    """
     # The first two make the normal follow the view, as that of light that bounced twice does.
     x, y = wi[:, :2] @ anchors[:, 0, :2].T, wi[:, :2] @ anchors[:, 1, :2].T
     # The third is a constant. The fourth scales the output, so a narrow lobe moves in small steps.
@@ -78,16 +92,18 @@ def anchored_slopes(shapes: Array, anchors: Array, wi: Array, xp: Any) -> tuple[
 
 
 def shaped_lobes(slope_x: Array, slope_y: Array, shapes: Array, xp: Any) -> Lobes:
+    """Return lobes with these slopes, and the roughness and anisotropy that `shapes` encodes."""
     # Cycles takes a very smooth lobe for a mirror, which no lamp can light.
     roughness = FIT_MIN_ROUGHNESS + (1 - FIT_MIN_ROUGHNESS) * sigmoid(shapes[:, 2], xp)
     # The stretch is squeezed from the plane into the disk of the anisotropies that Cycles allows.
     x, y = shapes[:, 3], shapes[:, 4]
     squeeze = FIT_MAX_ANISOTROPY / xp.sqrt(1 + x * x + y * y)
-    return Lobes(slope_x, slope_y, roughness, squeeze * x, squeeze * y)
+    x, y = squeeze * x, squeeze * y
+    return Lobes(slope_x=slope_x, slope_y=slope_y, roughness=roughness, stretch_x=x, stretch_y=y)
 
 
 def amounts_of(logits: Array, xp: Any) -> Array:
-    """Positive numbers, `[group, 3, closure]`."""
+    """Turn logits into positive RGB amounts. Both are `[group, 3, closure]`."""
     # Green is the base for red and blue, so that a change of brightness keeps the hue.
     red, green, blue = logits[:, 0], logits[:, 1], logits[:, 2]
     # The soft limit keeps the exponential finite.
@@ -100,7 +116,7 @@ def without_faint(shares: Array, xp: Any) -> Array:
 
 
 def colours_for(albedo: Array, shares: Array, closure_albedos: Array, xp: Any) -> Array:
-    """Colours, `[group, 3, closure]`, with which the closures together scatter `albedo`."""
+    """Return colours, `[group, 3, closure]`, with which the closures together scatter `albedo`."""
     # A closure that loses light to masking needs a brighter colour, within a limit.
     colours = shares / xp.clip(closure_albedos, FIT_LEAST_ALBEDO, None)[:, None]
     # What that limit and the faint closures have lost is spread over all.
@@ -109,9 +125,10 @@ def colours_for(albedo: Array, shares: Array, closure_albedos: Array, xp: Any) -
 
 
 def dye_terms(terms: Array, dyes: Sequence[Any], floor: float, xp: Any) -> list[Any]:
-    """The functions of the dyes that every closure's colour is a mix of. Each is a colour.
+    """Return the dye terms: the functions of the dyes that every closure's colour is a mix of.
 
-    A row of `terms` has the logarithm of its colour at mid grey, then slopes on `dye_features`.
+    A term is the colour exp(c + s · dye_features). Its row of `terms` holds c, the logarithm of its
+    colour at mid grey, and then the slopes s.
     """
     features = dye_features(dyes, floor, xp)
     return [

@@ -1,4 +1,4 @@
-"""Gradient descent on a model of closures."""
+"""This module fits a model of closures by gradient descent."""
 
 import copy
 import math
@@ -18,6 +18,7 @@ from .model import ClosureModel
 from .samples import Samples
 
 MEAN_TEXELS = 64
+"""The mean over the tile is estimated from this many positions."""
 _MEAN_VIEWS, _MEAN_WEIGHT, _MEAN_FROM = 8, 3.0, 0.4
 _TRIAL_SHARE = 0.15
 
@@ -26,11 +27,13 @@ Measure = Callable[[Comparison], Tensor]
 
 @dataclass(frozen=True)
 class Examples:
+    """Examples are groups of samples, with the inputs that the model gets for each group."""
+
     samples: Samples
     inputs: list[Tensor]
 
     def __getitem__(self, groups: Tensor | slice) -> "Examples":
-        return Examples(self.samples[groups], [each[groups] for each in self.inputs])
+        return Examples(samples=self.samples[groups], inputs=[each[groups] for each in self.inputs])
 
     def compare(self, model: ClosureModel, points: np.ndarray) -> Comparison:
         comparison: Comparison = model(self.samples, self.inputs, torch.from_numpy(points))
@@ -39,32 +42,48 @@ class Examples:
 
 @dataclass(frozen=True)
 class WholeTile:
-    """What the detail is to be on average, so that it has the smooth level's brightness."""
+    """This is the target for the detail's mean, which must be as bright as the smooth level."""
 
     samples: Samples
     inputs: list[Tensor]
-    """For `MEAN_TEXELS` places in each group."""
+    """The model's inputs are given for `MEAN_TEXELS` positions in each group."""
 
     def loss(self, model: ClosureModel, points: np.ndarray, rng: np.random.Generator) -> Tensor:
         chosen = torch.from_numpy(rng.integers(len(self.samples.wi), size=_MEAN_VIEWS))
         places = (chosen[:, None] * MEAN_TEXELS + torch.arange(MEAN_TEXELS)).ravel()
-        runs = Examples(self.samples[places // MEAN_TEXELS], [each[places] for each in self.inputs])
-        gaps = runs.compare(model, points).mean_gap(MEAN_TEXELS)
+        inputs = [each[places] for each in self.inputs]
+        runs = Examples(samples=self.samples[places // MEAN_TEXELS], inputs=inputs)
+        gaps = runs.compare(model, points).tile_mean_error(MEAN_TEXELS)
         return _MEAN_WEIGHT * gaps @ _importance(self.samples)[chosen] / _MEAN_VIEWS
 
 
 @dataclass(frozen=True)
+class TrainingSet:
+    """A training set holds all that one side of one level is fitted to."""
+
+    examples: Examples
+    """These are trained on. They are in random colourways."""
+    held_out: Examples
+    """These only measure the error. They are in the colourway of the bake."""
+    whole: WholeTile | None
+    """Only a detail level that has a smooth level beside it has this target."""
+
+
+@dataclass(frozen=True)
 class Schedule:
+    """A schedule holds the settings of the optimiser and the weights of the loss."""
+
     steps: int
-    hurry: float
-    """An effort below 1 scales the steps by this power of it, or colours would be washed out."""
+    effort_exponent: float
+    """An effort below 1 scales the steps by this power of it. Fewer would wash the colours out."""
     batch: int
     learning_rate: float
     quadrature: int
+    """A lobe's albedo is integrated with this many points."""
     errors: Mapping[Measure, float]
-    """The weight of each in the loss."""
+    """Each of these errors enters the loss with its weight."""
     costs: Mapping[Measure, float]
-    """Likewise, for what takes Cycles time. These count only once the lobes have found places."""
+    """These penalties on Cycles' time enter the loss only after the lobes have settled."""
 
     def with_cost(self, measure: Measure, weight: float) -> "Schedule":
         return replace(self, costs={**self.costs, measure: weight})
@@ -74,30 +93,30 @@ def descend(
     start: ClosureModel,
     distributions: Sequence[str],
     schedule: Schedule,
-    examples: Examples,
-    held_out: Examples,
-    whole: WholeTile | None,
+    data: TrainingSet,
     rng: np.random.Generator,
     stop: Event,
 ) -> ClosureModel:
-    """Each distribution gets a start, and the best one the rest of the steps."""
+    """Train briefly with each microfacet distribution, and give the best one the other steps."""
     trial_steps = math.ceil(schedule.steps * _TRIAL_SHARE)
-    trials = [_Run(start, distribution, schedule, whole) for distribution in distributions]
+    trials = [_Run(start, distribution, schedule, data.whole) for distribution in distributions]
     for trial in trials:
-        trial.advance(examples, range(trial_steps), rng, stop)
-    best = min(trials, key=lambda trial: error(trial.model, held_out))
-    best.advance(examples, range(trial_steps, schedule.steps), rng, stop)
+        trial.advance(data.examples, range(trial_steps), rng, stop)
+    best = min(trials, key=lambda trial: error(trial.model, data.held_out))
+    best.advance(data.examples, range(trial_steps, schedule.steps), rng, stop)
     return best.model
 
 
 @torch.no_grad()
 def error(model: ClosureModel, examples: Examples) -> float:
-    """Half the L1 distance over the scattered light: the share of it that goes elsewhere."""
+    """Return the share of the light that goes elsewhere: half the L1 distance over the albedo."""
     distance = examples.compare(model.eval(), spiral(96)).distance().sum()
     return max(0.0, float(distance / (2 * examples.samples.albedo.sum() + 1e-3)))
 
 
 class _Run:
+    """A run trains one copy of a model with one microfacet distribution."""
+
     def __init__(
         self, start: ClosureModel, distribution: str, schedule: Schedule, whole: WholeTile | None
     ) -> None:
@@ -129,6 +148,7 @@ class _Run:
 
 
 def _importance(samples: Samples) -> Tensor:
+    """Return each group's weight in the loss, which makes errors relative to brightness."""
     brightness = samples.albedo.sum(1)
     # A dark colourway matters as much as a light one.
     colourway = samples.colourway.long()

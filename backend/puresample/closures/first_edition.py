@@ -1,4 +1,8 @@
-"""The fits that the first release stored. They take their albedo from the material's network."""
+"""This module reads fits of edition 1, which take their albedo from the material's network.
+
+A textured one cannot be converted to edition 2 with the same look, because its network's outputs
+are decoded by other functions.
+"""
 
 from collections.abc import Iterator
 
@@ -21,13 +25,13 @@ _HIGHEST_ALBEDO = 0.99
 
 
 def baked_albedo(level: Level, wi: np.ndarray, *texels: np.ndarray) -> np.ndarray:
-    """`[view, 3]`, with a latent for each view if the level is textured."""
+    """Return the albedo, `[view, 3]`. A textured level needs a latent vector for each view."""
     inputs = np.column_stack([*harmonics(list(wi.T)), *texels])
     return evaluate(level.arrays, "albedo", inputs).clip(0, _HIGHEST_ALBEDO)
 
 
 def textured_maps(material: Material, level: Level, distribution: str) -> LevelMaps:
-    """Three lobes that lie on the tile. Only their brightness follows the view."""
+    """Return the images of three lobes for each texel. Only their brightness follows the view."""
     fit, layout = StoredFit(material), Layout(_LOBES)
     latents = level.latents().reshape(-1, level.arrays["latents"].shape[-1])
 
@@ -61,12 +65,12 @@ def _decode(fit: StoredFit, latents: np.ndarray) -> tuple[Lobes, np.ndarray]:
 def _gain(
     fit: StoredFit, level: Level, distribution: str, wi: np.ndarray, texels: np.ndarray
 ) -> np.ndarray:
-    """`[view, 3]`: what gives the material its mean albedo, with no texel's above 1."""
+    """Return the factor, `[view, 3]`, that gives the mean albedo and keeps each texel's below 1."""
     views, latents = np.repeat(wi, len(texels), 0), np.tile(texels, (len(wi), 1))
     lobes, colours = _decode(fit, latents)
     lobes = keep_above_horizon(lobes, views, CORRECTED_HEIGHT, np)
     shading = Shading(Layout(_LOBES), lobes, views, distribution, np)
     albedos = shading.albedos(spiral(24), sheen_albedo(views))
-    shown = (colours * albedos[:, None]).sum(-1).reshape(len(wi), -1, 3) + 1e-4
-    baked = baked_albedo(level, views, latents).reshape(shown.shape)
-    return np.asarray(np.minimum(baked.mean(1) / shown.mean(1), _HIGHEST_ALBEDO / shown.max(1)))
+    fitted = (colours * albedos[:, None]).sum(-1).reshape(len(wi), -1, 3) + 1e-4
+    baked = baked_albedo(level, views, latents).reshape(fitted.shape)
+    return np.asarray(np.minimum(baked.mean(1) / fitted.mean(1), _HIGHEST_ALBEDO / fitted.max(1)))

@@ -1,4 +1,4 @@
-"""Fitting Blender's closures to a baked material."""
+"""This module fits Blender's closures to a baked material."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from threading import Event
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -15,24 +15,25 @@ from torch import Tensor
 from ..errors import PureSampleError
 from ..material import Material
 from ..material.fit import Fit, LevelFit
+from ..models import MODELS
 from ..optimisation.cpu import tuned_for_small_batches
 from ..runtime.devices import lend_a_core
 from .anchors import find_anchors
 from .balance import SIZE, DyedAlbedos, Inputs, balancing_gains
 from .comparison import Comparison
-from .descent import MEAN_TEXELS, Examples, Schedule, WholeTile, descend, error
+from .descent import MEAN_TEXELS, Examples, Schedule, TrainingSet, WholeTile, descend, error
 from .formulas import DISTRIBUTIONS
 from .layout import Layout
 from .maps import FAITHFUL_ERROR
 from .model import ClosureModel, DetailModel, SmoothModel, first_terms
 from .parallax import tabulate_parallax
-from .samples import BAKED, GREY, Probe, Samples, random_views, spread_places
+from .samples import BAKED, GREY, MaterialSampler, Samples, random_views, spread_places
 from .stored import EDITION, PREFIX, SIDES, without_fit
 from .views import VIEW_SIZE, by_view, interpolate, view_features, view_grid
 
 _SMOOTH = Schedule(
     steps=360,
-    hurry=0.75,
+    effort_exponent=0.75,
     batch=128,
     learning_rate=1.4e-2,
     quadrature=16,
@@ -40,15 +41,15 @@ _SMOOTH = Schedule(
         Comparison.distance: 1,
         Comparison.divergence: 0.5,
         Comparison.contrast: 0.7,
-        Comparison.albedo_gap: 0.5,
-        Comparison.off_colour: 2,
+        Comparison.albedo_error: 0.5,
+        Comparison.hue_error: 2,
         Comparison.backlit_distance: 0.3,
     },
-    costs={Comparison.clutter: 0.015, Comparison.dye_variety: 0.6},
+    costs={Comparison.lobe_count: 0.015, Comparison.dye_variety: 0.6},
 )
 _DETAIL = Schedule(
     steps=600,
-    hurry=0.5,
+    effort_exponent=0.5,
     batch=256,
     learning_rate=1.5e-2,
     quadrature=12,
@@ -56,38 +57,38 @@ _DETAIL = Schedule(
         Comparison.distance: 0.3,
         Comparison.divergence: 1,
         Comparison.contrast: 0.2,
-        Comparison.albedo_gap: 0.5,
-        Comparison.off_colour: 0.5,
+        Comparison.albedo_error: 0.5,
+        Comparison.hue_error: 0.5,
     },
     costs={Comparison.closure_count: 0.17},
 )
 _LOBES, _SHEER_LOBES = (12, 0), (7, 5)
-"""Glossy and refracted ones."""
-_AFFORDABLE_LOBES, _SURPLUS_COST = (5, 3, 2), 0.2
-"""From one view, in 3 times a Principled BSDF's time. A texture and a second side cost some."""
+"""The smooth level has this many glossy and refracted lobes, if it is opaque or sheer."""
+_LOBE_BUDGETS, _SURPLUS_COST = (5, 3, 2), 0.2
+"""So many lobes from one view render in 3 times a Principled BSDF's time.
+
+The budgets are for a material with none, one or both of a texture and transmission.
+"""
 _TEXEL_LOBES = 3
-_AFFORDABLE_TEXEL_LOBES, _TEXEL_SURPLUS_COST = (2, 1), 0.25
-"""Likewise close up, for an opaque material and for a sheer one."""
-_GROUP_SIZE = 48
-_GROUP_SIZES = {"flow": 8, "meanflow": 24}
-"""Samples of these models are dear, so they get fewer and smaller groups."""
+_TEXEL_LOBE_BUDGETS, _TEXEL_SURPLUS_COST = (2, 1), 0.25
+"""The detail level may use this many lobes without a penalty, if it is opaque or sheer."""
 _GROUPS_A_SAMPLE = 160
 _HELD_OUT = 384
 _BALANCED_COLOURWAYS = 48
 _MEASURED_COSINE = math.cos(math.radians(75))
 _HIGHEST_ALBEDO = 0.99
-"""Leaves room for the error of quadrature and interpolation."""
+"""This limit leaves room for the error of quadrature and interpolation."""
 
 
 def fit_closures(material: Material, effort: float = 1.0) -> Material:
-    """A copy of `material` with a new fit. Mitsuba's variant must be set."""
+    """Return a copy of `material` with a new fit. Mitsuba's variant must be set."""
     return fit_closures_beside(material, effort, lambda: material)
 
 
 def fit_closures_beside(
     material: Material, effort: float, work: Callable[[], Material]
 ) -> Material:
-    """What `work` returns, with a fit to `material`.
+    """Fit `material` on another thread while `work` runs, and add the fit to what `work` returns.
 
     Once its samples are drawn the fit needs only torch, so it leaves Mitsuba to `work`.
     """
@@ -105,16 +106,8 @@ def fit_closures_beside(
     return Material(replace(done.header, closures=fit), done.arrays | fitter.arrays)
 
 
-class _Lessons(NamedTuple):
-    """Of one side of one level."""
-
-    examples: Examples
-    held_out: Examples
-    whole: WholeTile | None
-
-
 class _Fitter:
-    """Fits each side of each level in turn, and gathers what is to be stored."""
+    """A fitter draws all its samples when it is made, and then fits each side of each level."""
 
     def __init__(self, material: Material, effort: float) -> None:
         self.arrays: dict[str, np.ndarray] = {}
@@ -123,19 +116,25 @@ class _Fitter:
         self._rng = np.random.default_rng(abs(material.header.settings.seed))
         self._sides = range(1 + material.sheer)
         self._terms = first_terms(len(material.header.dyes))
-        self._group_size = _GROUP_SIZES.get(material.header.model, _GROUP_SIZE)
+        self._group_size = MODELS[material.header.model].fitting_samples
         self._groups = round(np.clip(effort, 0.1, 2) * _GROUPS_A_SAMPLE * self._group_size)
-        self._probe = Probe(material.from_afar(), self._rng)
+        self._sampler = MaterialSampler(material.from_afar(), self._rng)
         self._albedos = [self._tabulate_albedo(side) for side in self._sides]
         self._dyed = [self._tabulate_dyed(side) for side in self._sides]
-        self._lessons: dict[str, list[_Lessons]] = {}
+        self._training_sets: dict[str, list[TrainingSet]] = {}
         if material.smooth:
-            self._lessons["smooth"] = self._draw_level(self._probe, 1, self._view_inputs)
+            self._training_sets["smooth"] = [
+                self._draw(self._sampler, side, 1, partial(self._view_inputs, side))
+                for side in self._sides
+            ]
         if level := material.detail:
             self._latents = np.split(level.latents(), level.sides)
             self._parallax = tabulate_parallax(level)
-            probe = Probe(material, self._rng) if material.smooth else self._probe
-            self._lessons["detail"] = self._draw_level(probe, 3, self._texel_inputs)
+            sampler = MaterialSampler(material, self._rng) if material.smooth else self._sampler
+            self._training_sets["detail"] = [
+                self._draw(sampler, side, 3, partial(self._texel_inputs, side))
+                for side in self._sides
+            ]
 
     def fit(self) -> Fit:
         # The tensors are too small to gain from a GPU, or from more threads.
@@ -146,12 +145,18 @@ class _Fitter:
         whole = smooth or close
         assert whole
         faithful = max(whole.error, (close or whole).error) <= FAITHFUL_ERROR
-        refracted = _SHEER_LOBES[1] * self._material.sheer
-        return Fit(whole.distribution, whole.error, faithful, EDITION, refracted, close)
+        return Fit(
+            distribution=whole.distribution,
+            error=whole.error,
+            faithful=faithful,
+            edition=EDITION,
+            refracted=_SHEER_LOBES[1] * self._material.sheer,
+            close=close,
+        )
 
     def _fit_smooth(self) -> LevelFit:
         glossy, refracted = _SHEER_LOBES if self._material.sheer else _LOBES
-        layout = Layout(glossy, refracted, len(self._terms))
+        layout = Layout(glossy=glossy, refracted=refracted, terms=len(self._terms))
 
         def start(samples: Samples) -> ClosureModel:
             found = [find_anchors(samples, glossy)]
@@ -160,8 +165,8 @@ class _Fitter:
             anchors, alpha = (torch.cat(parts) for parts in zip(*found, strict=True))
             return SmoothModel(layout, anchors, alpha, self._terms, samples)
 
-        affordable = _AFFORDABLE_LOBES[self._material.textured + self._material.sheer]
-        surplus = partial(Comparison.surplus, affordable=affordable)
+        budget = _LOBE_BUDGETS[self._material.textured + self._material.sheer]
+        surplus = partial(Comparison.surplus, budget=budget)
         fit, models = self._fit_level("smooth", _SMOOTH.with_cost(surplus, _SURPLUS_COST), start)
         for side, model in enumerate(models):
             # The closures are built from the table of the albedo, so they need no other gain.
@@ -171,14 +176,15 @@ class _Fitter:
         return fit
 
     def _fit_detail(self) -> LevelFit:
-        layout = Layout(_TEXEL_LOBES, int(self._material.sheer), len(self._terms))
+        refracted = int(self._material.sheer)
+        layout = Layout(glossy=_TEXEL_LOBES, refracted=refracted, terms=len(self._terms))
 
         def start(samples: Samples) -> ClosureModel:
             anchors = _texel_anchors(samples, layout)
             return DetailModel(layout, anchors, self._latents[0], self._terms, samples)
 
-        affordable = _AFFORDABLE_TEXEL_LOBES[self._material.sheer]
-        surplus = partial(Comparison.texel_surplus, affordable=affordable)
+        budget = _TEXEL_LOBE_BUDGETS[self._material.sheer]
+        surplus = partial(Comparison.texel_surplus, budget=budget)
         schedule = _DETAIL.with_cost(surplus, _TEXEL_SURPLUS_COST)
         fit, models = self._fit_level("detail", schedule, start)
         places = round(512 * np.clip(self._effort, 0.25, 2))
@@ -189,69 +195,58 @@ class _Fitter:
     def _balance(
         self, side: int, model: ClosureModel, inputs: Callable[..., list[Tensor]], places: int
     ) -> dict[str, np.ndarray]:
-        wanted = self._albedos[side], self._dyed[side]
-        return balancing_gains(model.eval(), partial(inputs, side), *wanted, places, self._rng)
+        albedo, dyed = self._albedos[side], self._dyed[side]
+        return balancing_gains(model.eval(), partial(inputs, side), albedo, dyed, places, self._rng)
 
     def _fit_level(
         self, name: str, schedule: Schedule, start: Callable[[Samples], ClosureModel]
     ) -> tuple[LevelFit, list[ClosureModel]]:
-        effort = max(self._effort, self._effort**schedule.hurry)
+        effort = max(self._effort, self._effort**schedule.effort_exponent)
         schedule = replace(schedule, steps=math.ceil(schedule.steps * effort))
         distributions: Any = DISTRIBUTIONS
         models, errors = [], []
-        for side, lessons in enumerate(self._lessons[name]):
-            first = start(lessons.examples.samples)
-            model = descend(first, distributions, schedule, *lessons, self._rng, self.stop)
+        for side, training_set in enumerate(self._training_sets[name]):
+            first = start(training_set.examples.samples)
+            model = descend(first, distributions, schedule, training_set, self._rng, self.stop)
             distributions, self._terms = [model.distribution], model.terms.detach()
             self._store(name, side, model.arrays())
             models.append(model)
-            errors.append(error(model, lessons.held_out))
+            errors.append(error(model, training_set.held_out))
         if len(self._terms):
             self.arrays[f"{PREFIX}dyes"] = self._terms.numpy()
-        return LevelFit(distributions[0], round(max(errors), 4)), models
-
-    def _draw_level(
-        self, probe: Probe, splits: int, inputs: Callable[..., list[Tensor]]
-    ) -> list[_Lessons]:
-        """The level gets `splits` times as many groups as the smooth one, each so much smaller."""
-        return [
-            _Lessons(
-                *self._draw(probe, side, splits, partial(inputs, side)),
-                None
-                if probe is self._probe
-                else self._draw_whole_tile(side, partial(inputs, side)),
-            )
-            for side in self._sides
-        ]
+        return LevelFit(distribution=distributions[0], error=round(max(errors), 4)), models
 
     def _draw(
-        self, probe: Probe, side: int, splits: int, inputs: Inputs
-    ) -> tuple[Examples, Examples]:
-        """Examples to learn from, in random colourways, and others in the baked one."""
+        self, sampler: MaterialSampler, side: int, splits: int, inputs: Inputs
+    ) -> TrainingSet:
+        """Draw `splits` times as many groups as the smooth level has, each so much smaller."""
         rng, held = self._rng, _HELD_OUT * splits
         groups = splits * self._groups + held
         wi, uv = random_views(groups, rng), rng.random((groups, 2))
-        colourways = probe.random_colourways(groups, rng)
+        colourways = sampler.random_colourways(groups, rng)
         colourways[:held] = BAKED
-        samples = probe.draw(side, wi, uv, colourways, max(self._group_size // splits, 8))
-        examples = Examples(Samples(*_tensors(*samples.arrays())), inputs(wi, uv))
+        samples = sampler.draw(side, wi, uv, colourways, max(self._group_size // splits, 8))
+        examples = Examples(samples=samples.map(_tensor), inputs=inputs(wi, uv))
         held_out = examples[:held]
-        return examples[held:], held_out[held_out.samples.wi[:, 2] > _MEASURED_COSINE]
+        return TrainingSet(
+            examples=examples[held:],
+            held_out=held_out[held_out.samples.wi[:, 2] > _MEASURED_COSINE],
+            whole=None if sampler is self._sampler else self._draw_whole_tile(side, inputs),
+        )
 
     def _draw_whole_tile(self, side: int, inputs: Inputs) -> WholeTile:
         rng, groups = self._rng, self._groups // 3
-        wi, colourways = random_views(groups, rng), self._probe.random_colourways(groups, rng)
-        samples = self._probe.draw(side, wi, np.zeros((groups, 2)), colourways, 16)
+        wi, colourways = random_views(groups, rng), self._sampler.random_colourways(groups, rng)
+        samples = self._sampler.draw(side, wi, np.zeros((groups, 2)), colourways, 16)
         places = spread_places(2 * groups, MEAN_TEXELS // 2, rng)
-        return WholeTile(
-            Samples(*_tensors(*samples.arrays())), inputs(np.repeat(wi, MEAN_TEXELS, 0), places)
-        )
+        views = np.repeat(wi, MEAN_TEXELS, 0)
+        return WholeTile(samples=samples.map(_tensor), inputs=inputs(views, places))
 
     def _tabulate_albedo(self, side: int) -> np.ndarray:
-        """`[row, column, kind, 3]`, over the whole tile."""
+        """Return the tile's mean albedo from each view, as `[row, column, kind, 3]`."""
         size, places = (VIEW_SIZE, 1) if self._material.smooth else (VIEW_SIZE // 4, 256)
         wi = np.repeat(view_grid(size), places, 0)
-        albedos = self._probe.albedos(
+        albedos = self._sampler.albedos(
             side, wi, self._rng.random((len(wi), 2)), np.full(len(wi), GREY)
         )
         table = albedos.reshape(size, size, places, -1, 3).mean(2).clip(0, 1)
@@ -263,26 +258,27 @@ class _Fitter:
             return None
         wi = np.tile(view_grid(SIZE), (_BALANCED_COLOURWAYS, 1))
         colourways = np.arange(_BALANCED_COLOURWAYS).repeat(SIZE**2)
-        albedos = self._probe.albedos(side, wi, np.zeros((len(wi), 2)), colourways)[:, 0]
+        albedos = self._sampler.albedos(side, wi, np.zeros((len(wi), 2)), colourways)[:, 0]
         albedos = albedos.clip(0, _HIGHEST_ALBEDO).reshape(_BALANCED_COLOURWAYS, -1, 3)
-        return DyedAlbedos(self._probe.features[:_BALANCED_COLOURWAYS], albedos)
+        return DyedAlbedos(features=self._sampler.features[:_BALANCED_COLOURWAYS], albedos=albedos)
 
     def _view_inputs(self, side: int, wi: np.ndarray, uv: np.ndarray) -> list[Tensor]:
-        return _tensors(view_features(wi), by_view(self._albedos[side], wi))
+        return [_tensor(view_features(wi)), _tensor(by_view(self._albedos[side], wi))]
 
     def _texel_inputs(self, side: int, wi: np.ndarray, uv: np.ndarray) -> list[Tensor]:
-        """The fit looks texels up as the nodes do, so it learns whatever they will see there."""
+        """Look texels up as the nodes do, so that the fit learns whatever they will see there."""
         missed = np.zeros(len(wi))
         if self._parallax:
             uv, missed = self._parallax.look(side, uv, wi, self._rng.random(uv.shape))
-        return _tensors(view_features(wi), interpolate(self._latents[side], uv, "wrap"), missed)
+        latents = interpolate(self._latents[side], uv, "wrap")
+        return [_tensor(view_features(wi)), _tensor(latents), _tensor(missed)]
 
     def _store(self, level: str, side: int, arrays: dict[str, np.ndarray]) -> None:
         self.arrays |= {f"{PREFIX}{level}.{SIDES[side]}.{name}": a for name, a in arrays.items()}
 
 
 def _texel_anchors(samples: Samples, layout: Layout) -> Tensor:
-    """Lobes start on the texel's own normal, but for one that follows the view if light does."""
+    """Return anchors on the texel's own normal. One follows the view if the light does."""
     anchors = torch.zeros(layout.lobes, 2, 3)
     for candidate in find_anchors(samples, 6)[0]:
         if candidate[:, :2].norm() > 0.5:
@@ -293,5 +289,5 @@ def _texel_anchors(samples: Samples, layout: Layout) -> Tensor:
     return anchors
 
 
-def _tensors(*arrays: np.ndarray) -> list[Tensor]:
-    return [torch.from_numpy(np.ascontiguousarray(array, np.float32)) for array in arrays]
+def _tensor(array: np.ndarray) -> Tensor:
+    return torch.from_numpy(np.ascontiguousarray(array, np.float32))

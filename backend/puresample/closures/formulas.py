@@ -1,7 +1,7 @@
-"""Cycles' Glossy, Refraction, Diffuse and Sheen closures, written once for numpy and torch.
+"""This module evaluates Cycles' Glossy, Refraction, Diffuse and Sheen, in numpy and torch alike.
 
-`xp` is the array module. `wi` points to the viewer, `[group, 3]`, and `wo` to the light,
-`[group, 3, sample]`, both in the tile's frame. Values are BRDF × cosine, for a white closure.
+`xp` is the array module. `wi` points to the viewer, `[group, 3]`, and `wo` to the light, `[group,
+3, sample]`, both in the tile's frame. Values are BRDF × cosine, for a white closure.
 """
 
 import math
@@ -17,24 +17,28 @@ Array = Any
 
 DISTRIBUTIONS = ("BECKMANN", "GGX")
 CORRECTED_HEIGHT = 0.01
-"""The cosine to which Cycles' bump map correction raises a lobe's mirror direction."""
+"""Cycles' bump map correction raises a lobe's mirror direction to this cosine."""
 _TINY = 1e-12
 
 
 class Lobes(NamedTuple):
-    """The inputs of Glossy nodes, `[group, lobe]`."""
+    """These are the inputs of Glossy nodes. Each field is `[group, lobe]`."""
 
     slope_x: Array
     """The normal is (slope_x, slope_y, 1), normalised."""
     slope_y: Array
     roughness: Array
     stretch_x: Array
-    """Anisotropy times the cosine, and the sine, of twice the rotation. Unlike an angle, this
-    pair can be interpolated."""
+    """The stretch is anisotropy × (cos, sin) of twice the rotation, which can be interpolated."""
     stretch_y: Array
 
     def part(self, lobes: slice) -> "Lobes":
-        return Lobes(*(values[:, lobes] for values in self))
+        return Lobes(**{name: values[:, lobes] for name, values in self._asdict().items()})
+
+    def joined(self, other: "Lobes", xp: Any) -> "Lobes":
+        """Return these lobes followed by the `other` ones."""
+        pairs = zip(self._fields, self, other, strict=True)
+        return Lobes(**{name: xp.concatenate([ours, theirs], 1) for name, ours, theirs in pairs})
 
 
 def keep_above_horizon(lobes: Lobes, wi: Array, height: float, xp: Any) -> Lobes:
@@ -50,7 +54,7 @@ def keep_above_horizon(lobes: Lobes, wi: Array, height: float, xp: Any) -> Lobes
 
 
 def unshadowed(lobes: Lobes, wi: Array, xp: Any) -> Array:
-    """`[group, lobe]`. A lobe that points into the tile is blocked, though Cycles would lift it."""
+    """Return each lobe's visibility, `[group, lobe]`, which is 0 if it points into the tile."""
     x, y, z = (wi[:, axis, None] for axis in range(3))
     facing = x * lobes.slope_x + y * lobes.slope_y + z
     cosine = 2 * facing / (1 + lobes.slope_x**2 + lobes.slope_y**2) - z
@@ -58,7 +62,7 @@ def unshadowed(lobes: Lobes, wi: Array, xp: Any) -> Array:
 
 
 class Glossy:
-    """Glossy nodes whose Tangent is the tile's X axis, seen from `wi`."""
+    """This evaluates Glossy nodes whose Tangent is the tile's X axis, seen from `wi`."""
 
     def __init__(self, lobes: Lobes, wi: Array, distribution: str, xp: Any) -> None:
         self._wi, self._is_ggx, self._xp = wi, distribution == "GGX", xp
@@ -81,13 +85,13 @@ class Glossy:
         self._masking = 1 + self._smith_lambda(*self._view)
 
     def value(self, wo: Array) -> Array:
-        """`[group, lobe, sample]`"""
+        """Return D G / (4 cos θi) for each exit, as `[group, lobe, sample]`."""
         half = wo + self._wi[..., None]
         half = half / self._xp.sqrt((half * half).sum(1) + _TINY)[:, None]
         return self._facets(half, wo) * (0.25 * (wo[:, 2:] > 0))
 
     def albedo(self, points: Array) -> Array:
-        """`[group, lobe]`, by quadrature over the micro-slopes at `points` of `spiral`."""
+        """Return the albedo, `[group, lobe]`, by quadrature over facets at `points` of `spiral`."""
         xp = self._xp
         level, cos, sin = points
         radius = xp.sqrt(level / (1 - level) if self._is_ggx else -xp.log(1 - level))
@@ -104,11 +108,13 @@ class Glossy:
         return weights.mean(-1) / xp.clip(view_z[..., 0], 1e-4, None)
 
     def _exit(self, facing: Array, squared_length: Array) -> tuple[Array, Array | float]:
-        """The exit is a facet's (x, y, 1) times the first, less the view times the second."""
+        """Return (a, b) such that the facet of normal (x, y, 1) sends light to a (x, y, 1) − b
+        wi.
+        """
         return 2 * facing / squared_length, 1.0
 
     def _facets(self, half: Array, wo: Array) -> Array:
-        """The density of the facets that face `half` and are seen from both ways, over cos θ."""
+        """Return D G / cos θi: the density of facets that face `half`, seen from both ways."""
         xp = self._xp
         x, y, z = self._local(half)
         zz = z * z + 1e-9
@@ -126,7 +132,7 @@ class Glossy:
         return x, y, z
 
     def _smith_lambda(self, x: Array, y: Array, z: Array) -> Array:
-        """Huge below the lobe's horizon, which makes the closure black there."""
+        """Return Smith's Λ. It is huge below the lobe's horizon, which makes the closure black."""
         xp = self._xp
         spread = xp.sqrt((x * self._alpha_x) ** 2 + (y * self._alpha_y) ** 2 + _TINY)
         a = xp.clip(z / spread, 1e-6, 1e3 if self._is_ggx else 1.6)
@@ -136,7 +142,7 @@ class Glossy:
 
 
 class Refraction(Glossy):
-    """Refraction nodes, which have no anisotropy. Their exits are handled reversed, so upwards."""
+    """This evaluates Refraction nodes, which are isotropic. It reverses exits, so they point up."""
 
     def __init__(self, lobes: Lobes, wi: Array, distribution: str, xp: Any) -> None:
         zero = xp.zeros_like(lobes.slope_x)
@@ -152,7 +158,7 @@ class Refraction(Glossy):
         return self._facets(half, -wo) * spreading[:, None]
 
     def leak(self) -> Array:
-        """`[group, lobe]`: the albedo that lamps add, as Cycles lights averted facets too."""
+        """Return the albedo, `[group, lobe]`, that Cycles adds by lighting averted facets too."""
         return 1 - 1 / self._masking[..., 0]
 
     def _exit(self, facing: Array, squared_length: Array) -> tuple[Array, Array | float]:
@@ -163,7 +169,7 @@ class Refraction(Glossy):
 
 
 def diffuse_value(slope_x: Array, slope_y: Array, wo: Array, xp: Any) -> Array:
-    """`[group, sample]`, for a normal whose slopes are `[group, 1]`."""
+    """Return a Diffuse node's value, `[group, sample]`, for a normal with slopes `[group, 1]`."""
     x, y, z = wo[:, 0], wo[:, 1], xp.clip(wo[:, 2], 0.0, None)
     squared = slope_x**2 + slope_y**2
     cosine = xp.clip(slope_x * x + slope_y * y + z, 0.0, None) / xp.sqrt(1 + squared)
@@ -194,14 +200,14 @@ def _hemisphere() -> np.ndarray:
 
 
 def spiral(count: int, turn: float = 0.0) -> np.ndarray:
-    """Evenly spread points of a disk: the share of its area inside each, a cosine and a sine."""
+    """Return even points of a disk, as rows: the share of area inside each, a cosine, a sine."""
     index = np.arange(count)
     angle = turn + index * np.pi * (3 - 5**0.5)
     return np.stack([(index + 0.5) / count, np.cos(angle), np.sin(angle)]).astype(np.float32)
 
 
 def sheen_value(wi: np.ndarray, wo: np.ndarray) -> np.ndarray:
-    """`[group, sample]`"""
+    """Return the value of a Sheen node with Ashikhmin's distribution, as `[group, sample]`."""
     half = wo + wi[..., None]
     half = half / (np.linalg.norm(half, axis=1, keepdims=True) + _TINY)
     cos_view, cos_light, cos_half = wi[:, 2, None], wo[:, 2], half[:, 2]
@@ -214,7 +220,7 @@ def sheen_value(wi: np.ndarray, wo: np.ndarray) -> np.ndarray:
 
 
 def sheen_albedo(wi: np.ndarray) -> np.ndarray:
-    """`[group]`"""
+    """Return the albedo of a white Sheen node, as `[group]`."""
     return np.interp(wi[:, 2], *_sheen_albedo_table()).astype(np.float32)
 
 

@@ -1,4 +1,8 @@
-"""What the add-on builds its nodes from. An image is `[side, row, column, 4]`, bottom row first."""
+"""This module defines the images that the add-on builds its nodes from.
+
+An image is `[side, row, column, 4]`, with its bottom row first. A view image is looked up by the
+view direction (see `views`), and a texel image by the position on the tile.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -11,74 +15,75 @@ from .layout import Kind
 from .parallax import Parallax
 
 _LARGEST = 6e4
-"""Fits half precision."""
+"""Values up to this size fit half precision."""
 _UNSEEN = 1e-3
-"""A change of albedo."""
+"""A smaller change of albedo than this is invisible."""
 _IDLE_SHARE = 0.005
 
 
 @dataclass
 class Images:
-    """One closure's parameters, either by the view or by the place on the tile."""
+    """These images hold one closure's parameters, either by the view or by the texel."""
 
     colour: np.ndarray
-    """Red, green, blue, and a lobe's roughness or the albedo of a white sheen closure."""
+    """The channels are red, green, blue, and a lobe's roughness or the albedo of white sheen."""
     shape: np.ndarray | None = None
-    """Slope X, slope Y, stretch X, stretch Y: see `formulas.Lobes`."""
+    """The channels are the X and Y of the slope and of the stretch, as in `formulas.Lobes`."""
     blend: np.ndarray | None = None
-    """Factors that mix each of the dyes' other terms in turn into the last one."""
+    """The channels are factors that mix each of the other dye terms in turn into the last one."""
     even_blend: np.ndarray | None = None
-    """`[side, 4]`, in place of a `blend` that hardly varies."""
+    """This constant, `[side, 4]`, replaces a `blend` that hardly varies."""
 
     def by_field(self) -> dict[str, np.ndarray]:
         images = {"colour": self.colour, "shape": self.shape, "blend": self.blend}
         return {field: image for field, image in images.items() if image is not None}
 
     def simplified(self, gain: float = 1.0) -> "Images":
-        """`gain` is what else multiplies the colour."""
+        """Replace `blend` by a constant if that is invisible. `gain` also multiplies the colour."""
         if self.blend is None:
             return self
         weights = weights_of(self.blend)
         light = self.colour[..., :3].mean(-1, keepdims=True, dtype=np.float32) + 1e-9
         usual = (light * weights).sum((1, 2)) / light.sum((1, 2))
-        stray = (light * np.abs(weights - usual[:, None, None]))[..., :-1].sum(-1).mean((1, 2))
-        is_even = gain * stray.max() < _UNSEEN
+        deviation = (light * np.abs(weights - usual[:, None, None]))[..., :-1].sum(-1).mean((1, 2))
+        is_even = gain * deviation.max() < _UNSEEN
         return replace(self, blend=None, even_blend=blend_of(usual)) if is_even else self
 
     def visibility(self) -> np.ndarray:
-        """`[side, row, column]`: whether the interpolated colour can be other than black."""
+        """Return where the interpolated colour can be other than black, `[side, row, column]`."""
         lit = np.pad(self.colour[..., :3].any(-1), ((0, 0), (1, 1), (1, 1)))
         return np.asarray(sliding_window_view(lit, (1, 3, 3)).any((3, 4, 5)))
 
 
 def blend_of(weights: np.ndarray) -> np.ndarray:
-    """Along the last axis, on which the terms' weights sum to 1."""
+    """Turn weights that sum to 1 along the last axis into the factors of a chain of Mix nodes."""
     so_far = weights[..., -1:] + weights[..., :-1].cumsum(-1)
     return np.asarray(weights[..., :-1] / np.maximum(so_far, 1e-30))
 
 
 def weights_of(blend: np.ndarray) -> np.ndarray:
+    """Turn the factors of a chain of Mix nodes back into weights. This inverts `blend_of`."""
     left = (1 - blend[..., ::-1].astype(np.float32)).cumprod(-1)[..., ::-1]
     return np.concatenate([blend[..., :-1] * left[..., 1:], blend[..., -1:], left[..., :1]], -1)
 
 
 @dataclass
 class ClosureImages:
-    """Where there are both, colours multiply and shapes add."""
+    """These are a closure's images. The view's and texel's colours multiply; shapes add."""
 
     kind: Kind
     by_view: Images
     by_texel: Images | None = None
 
     def mean_colours(self) -> np.ndarray:
-        """`[side, row, column, 3]`: over the tile, from each view."""
+        """Return the mean colour over the tile from each view, as `[side, row, column, 3]`."""
         assert self.by_texel
         texel = self.by_texel.colour[..., :3].mean((1, 2), keepdims=True, dtype=np.float32)
         return np.asarray(self.by_view.colour[..., :3] * texel)
 
 
 def without_idle(closures: list[ClosureImages]) -> list[ClosureImages]:
-    """The detail's closures that carry some of the tile's light, from some view."""
+    """Return the detail level's closures that carry some of the tile's light, from some view."""
     lights = np.array([closure.mean_colours() for closure in closures])
     total = lights[[closure.kind != "transparent" for closure in closures]].sum(0)
     return [
@@ -90,15 +95,17 @@ def without_idle(closures: list[ClosureImages]) -> list[ClosureImages]:
 
 @dataclass
 class LevelMaps:
+    """These are the images of one level of detail."""
+
     distribution: str
     closures: list[ClosureImages]
     parallax: Parallax | None = None
     openness: np.ndarray | None = None
-    """A view image: the share of light that passes untouched where `parallax` has a gap."""
+    """This view image is the share of light that passes untouched where `parallax` has a gap."""
     term_gains: np.ndarray | None = None
-    """A view image: factors on all the dyes' terms but the last, for scattered light."""
+    """This view image holds factors on all dye terms but the last, for scattered light."""
     shares_images: bool = True
-    """Whether its images on the tile may be stacked, and interpolated only on average."""
+    """If this is true, the texel images may be stacked, and interpolated only on average."""
 
     @property
     def sheer(self) -> bool:
@@ -107,20 +114,22 @@ class LevelMaps:
 
 @dataclass
 class ClosureMaps:
+    """These are the images of a whole material."""
+
     smooth: LevelMaps | None
     detail: LevelMaps | None
     terms: np.ndarray | None = None
-    """For `decoding.dye_terms`."""
+    """These are the coefficients of the dye terms, as `decoding.dye_terms` takes them."""
 
 
 Pixels = dict[tuple[int, str], np.ndarray]
-"""By a closure's number and a field of `Images`: `[pixel, 4]`."""
+"""This maps a closure's number and a field of `Images` to its values, `[pixel, 4]`."""
 
 
 def as_pixels(
     lobes: Lobes, colours: Array, weights: Array | None = None, dtype: type = np.float32
 ) -> Pixels:
-    """The first closures have the `lobes`. The others get a fourth channel of 1."""
+    """Pack closures into pixels. The first have the `lobes`; the others' fourth channel is 1."""
     pixels = {}
     for index in range(colours.shape[-1]):
         fourth = np.ones(len(colours))
@@ -138,7 +147,7 @@ def as_pixels(
 
 
 def as_images(chunks: Iterable[Pixels], sides: int) -> Sequence[Images]:
-    """`chunks` run through the pixels of one side, and then through those of the other."""
+    """Make images of `chunks`, which hold the pixels of one side and then of the other."""
     found: dict[int, dict[str, list[np.ndarray]]] = {}
     for chunk in chunks:
         for (index, field), values in chunk.items():

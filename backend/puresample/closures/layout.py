@@ -1,4 +1,4 @@
-"""Which closures a fit has, in which order, and what its networks put out for them."""
+"""This module says which closures a fit has, and how its networks' outputs are laid out."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +8,7 @@ from .formulas import Array
 Kind = Literal["glossy", "refraction", "diffuse", "sheen", "translucent", "transparent"]
 
 MAX_TERMS = 5
-"""Of the dyes. The weights of four fill a pixel, and the last has the rest."""
+"""A fit has at most this many dye terms. Four weights fill a pixel, and the last is the rest."""
 
 
 def dye_term_count(dyes: int) -> int:
@@ -17,9 +17,14 @@ def dye_term_count(dyes: int) -> int:
 
 @dataclass(frozen=True)
 class Layout:
+    """A layout counts a fit's glossy lobes, refracted lobes and dye terms.
+
+    A network's output is a series of blocks, each of which is given as (rows, columns).
+    """
+
     glossy: int
     refracted: int = 0
-    """Above 0 exactly in a sheer material."""
+    """A material has refracted lobes if and only if it is sheer."""
     terms: int = 0
 
     @property
@@ -28,12 +33,12 @@ class Layout:
 
     @property
     def lobes(self) -> int:
-        """The closures that have a shape to fit. They come first."""
+        """Count the closures that have a shape to fit. They come first."""
         return self.glossy + self.refracted
 
     @property
     def scattering(self) -> int:
-        """All closures but the transparent one, which comes last."""
+        """Count all closures but the transparent one, which comes last."""
         return self.lobes + 2 + self.sheer
 
     @property
@@ -45,22 +50,22 @@ class Layout:
 
     @property
     def passing(self) -> list[int]:
-        """The closures that scatter light to the other side."""
+        """List the numbers of the closures that scatter light to the other side."""
         return [i for i, kind in enumerate(self.kinds) if kind in ("refraction", "translucent")]
 
     @property
     def smooth_outputs(self) -> list[tuple[int, int]]:
-        """Rows and columns of each block: shapes, colours, and weights of the dyes' terms."""
+        """List the smooth network's blocks: shapes, colours, and weights of the dye terms."""
         return [(5, self.lobes), (3, self.scattering), (self.terms, len(self.kinds))]
 
     @property
     def texel_outputs(self) -> list[tuple[int, int]]:
-        """The same blocks. The diffuse closure has a normal too."""
+        """List the texel network's blocks: shapes with the diffuse one, colours, and weights."""
         return [(5, self.lobes + 1), (3, len(self.kinds)), (self.terms, len(self.kinds))]
 
     @property
     def view_outputs(self) -> list[tuple[int, int]]:
-        """How a view changes every texel: shapes, colours, and how open the gaps are."""
+        """List the view network's blocks: changes of shape, gains, and how open the gaps are."""
         return [(3, self.lobes), (3, len(self.kinds)), (1, 1)]
 
 
@@ -69,7 +74,7 @@ def output_count(blocks: list[tuple[int, int]]) -> int:
 
 
 def split_outputs(outputs: Array, blocks: list[tuple[int, int]]) -> list[Array]:
-    """Each block as `[group, row, column]`."""
+    """Cut a network's outputs into its blocks, each `[group, row, column]`."""
     parts, start = [], 0
     for rows, columns in blocks:
         end = start + rows * columns

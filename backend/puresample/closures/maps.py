@@ -1,4 +1,4 @@
-"""A stored fit as images for Blender's nodes. Needs numpy alone."""
+"""This module turns a stored fit into images for Blender's nodes. It needs only numpy."""
 
 import math
 from collections.abc import Iterator
@@ -35,16 +35,16 @@ from .stored import EDITION, SIDES, StoredFit, in_chunks
 from .views import VIEW_SIZE, by_view, interpolate, pixel_centres, view_features, view_grid
 
 FAITHFUL_ERROR = 0.15
-"""The total variation distance up to which a fit is said to keep the look."""
+"""A fit is said to keep the look up to this total variation distance."""
 _MAX_LOBES, _MAX_TEXEL_LOBES = 16, 6
 _FEWEST_TEXELS = 128
-"""Along a side. Nodes choose a texel at random from the nearest four, which must be alike."""
+"""An image is at least this wide, so that the four texels that nodes choose among are alike."""
 _MOST_PIXELS = 2**24
-"""In all the images on the tile. Blender holds 16 bytes for each."""
+"""All texel images together have at most this many pixels. Blender holds 16 bytes for each."""
 
 
 def describe_fit(header: Header) -> str:
-    """In plain words, how much of the material's look Cycles shows."""
+    """Say in plain words how much of the material's look Cycles shows."""
     fit = header.closures
     if fit is None:
         return "Cycles and EEVEE show only this material's colour, until it is fitted for them."
@@ -61,7 +61,7 @@ def describe_fit(header: Header) -> str:
 
 
 def closure_maps(material: Material) -> ClosureMaps:
-    """The images of a material that has been fitted."""
+    """Return the images of a material that has been fitted, and refuse a damaged fit."""
     fit, stored = material.header.closures, StoredFit(material)
     if fit and fit.edition > EDITION:
         raise PureSampleError(
@@ -78,9 +78,9 @@ def closure_maps(material: Material) -> ClosureMaps:
         shape = dye_term_count(dyes), 3 + feature_count(dyes)
         terms = stored.array("dyes", *shape).clip(-16, 16) if dyes else None
         return ClosureMaps(
-            _smooth_maps(material, fit, terms) if smooth else None,
-            _detail_maps(material, detail, fit, terms) if detail else None,
-            terms,
+            smooth=_smooth_maps(material, fit, terms) if smooth else None,
+            detail=_detail_maps(material, detail, fit, terms) if detail else None,
+            terms=terms,
         )
 
 
@@ -89,11 +89,12 @@ def _first_edition_maps(material: Material, fit: Fit) -> ClosureMaps:
     if not level or level.compact or level.has_relief or level.dyes or level.sides > 1:
         raise stored.damaged()
     if level.textured:
-        return ClosureMaps(None, first_edition.textured_maps(material, level, fit.distribution))
+        detail = first_edition.textured_maps(material, level, fit.distribution)
+        return ClosureMaps(smooth=None, detail=detail)
     layout = Layout(len(stored.array("anchors", range(1, _MAX_LOBES + 1), 2, 4)))
     albedo = first_edition.baked_albedo(level, view_grid())[:, None]
     pixels = _smooth_pixels(stored, layout, fit.distribution, albedo, None)
-    return ClosureMaps(_smooth_level([pixels], layout, fit.distribution), None)
+    return ClosureMaps(smooth=_smooth_level([pixels], layout, fit.distribution), detail=None)
 
 
 def _sides(material: Material, level: str) -> list[StoredFit]:
@@ -102,7 +103,8 @@ def _sides(material: Material, level: str) -> list[StoredFit]:
 
 def _layout(fit: StoredFit, most: int, refracted: int, terms: np.ndarray | None) -> Layout:
     lobes = len(fit.array("anchors", range(refracted + 1, most + 1), 2, 4))
-    return Layout(lobes - refracted, refracted, 0 if terms is None else len(terms))
+    term_count = 0 if terms is None else len(terms)
+    return Layout(glossy=lobes - refracted, refracted=refracted, terms=term_count)
 
 
 def _smooth_maps(material: Material, fit: Fit, terms: np.ndarray | None) -> LevelMaps:
@@ -128,7 +130,8 @@ def _smooth_pixels(
     gains = np.ones_like(weights)
     if (term_gains := fit.term_gains(wi, layout.terms)) is not None:
         gains[..., : layout.scattering] = term_gains[..., None]
-    pixels = _undyed_pixels(Closures(lobes, colours, weights), terms, np.float32, gains)
+    closures = Closures(lobes=lobes, colours=colours, weights=weights)
+    pixels = _undyed_pixels(closures, terms, np.float32, gains)
     return _with_sheen_albedo(pixels, layout, wi)
 
 
@@ -154,17 +157,18 @@ def _detail_maps(material: Material, level: Level, fit: Fit, terms: np.ndarray |
         for kind, view, texel in images
     ]
     term_gains = [side.term_gains(view_grid(), layout.terms) for side in sides]
+    is_dyed = all(each is not None for each in term_gains)
     return LevelMaps(
-        fit.close.distribution,
-        without_idle(closures),
-        tabulate_parallax(level),
-        np.repeat(np.nan_to_num(openness), 4).reshape(len(sides), VIEW_SIZE, VIEW_SIZE, 4),
-        None if any(each is None for each in term_gains) else _over_the_last(np.array(term_gains)),
+        distribution=fit.close.distribution,
+        closures=without_idle(closures),
+        parallax=tabulate_parallax(level),
+        openness=np.repeat(np.nan_to_num(openness), 4).reshape(len(sides), VIEW_SIZE, VIEW_SIZE, 4),
+        term_gains=_relative_to_last(np.array(term_gains)) if is_dyed else None,
     )
 
 
-def _over_the_last(gains: np.ndarray) -> np.ndarray:
-    """Make a view image of `[side, view, term]`. The last term's gain is in the closures' own."""
+def _relative_to_last(gains: np.ndarray) -> np.ndarray:
+    """Make a view image of the gains, `[side, view, term]`, divided by that of the last term."""
     ratios = np.pad(
         gains[..., :-1] / gains[..., -1:], ((0, 0), (0, 0), (0, MAX_TERMS - gains.shape[-1]))
     )
@@ -207,7 +211,7 @@ def _texel_pixels(
 def _undyed_pixels(
     closures: Closures, terms: np.ndarray | None, dtype: type, gains: np.ndarray | float = 1.0
 ) -> Pixels:
-    """Give colours that the mix of the dyes' terms has yet to multiply. `gains` scale the terms."""
+    """Return pixels whose colours the mix of dye terms has yet to multiply. `gains` scale terms."""
     lobes, colours, weights = closures
     if terms is not None:
         total = (weights * gains).sum(1, keepdims=True)

@@ -1,4 +1,4 @@
-"""The closures of one side of one level, as torch modules."""
+"""This module holds the closures of one side of one level as torch modules, for training."""
 
 from abc import ABC, abstractmethod
 from itertools import combinations
@@ -20,7 +20,7 @@ from .decoding import (
     decode_view,
     without_faint,
 )
-from .formulas import CORRECTED_HEIGHT, Lobes, keep_above_horizon, unshadowed
+from .formulas import CORRECTED_HEIGHT, keep_above_horizon, unshadowed
 from .layout import Layout, dye_term_count, output_count, split_outputs
 from .samples import Samples
 from .shading import Shading
@@ -31,21 +31,22 @@ _TEXEL_SHAPE = Shape(width=48, depth=3)
 _VIEW_SHAPE = Shape(width=24, depth=2)
 
 
-class Shown(NamedTuple):
-    """The closures of each group, in mid grey."""
+class Evaluated(NamedTuple):
+    """These are the closures that a model gives for each group, with all dyes mid grey."""
 
     shading: Shading
     colours: Tensor
-    """`[group, 3, closure]`, with the transparent one."""
+    """The colours are `[group, 3, closure]`, and include the transparent closure's."""
     albedos: Tensor
-    """`[group, closure]`, without it."""
+    """These are the albedos of the white scattering closures, `[group, closure]`."""
     weights: Tensor
+    """These weigh the dye terms, `[group, term, closure]`."""
     open: Tensor
-    """`[group, 1]`: the share of the light that passes by all the closures."""
+    """This share of the light, `[group, 1]`, passes through gaps and meets no closure."""
 
 
 class ClosureModel(nn.Module, ABC):
-    """`inputs` are what the nodes look up for a group, as a list of `[group, ...]`."""
+    """A model turns `inputs`, a list of what the nodes look up for each group, into closures."""
 
     anchors: Tensor
 
@@ -62,44 +63,56 @@ class ClosureModel(nn.Module, ABC):
         return torch.where(self._free, self._given_terms, self._first_terms)
 
     def term_colours(self, features: Tensor) -> Tensor:
-        """Give `decoding.dye_terms` as [group, 3, term], for features [group, 3, feature]."""
+        """Return `decoding.dye_terms` as `[group, 3, term]`, for features `[group, 3, feature]`."""
         terms = self.terms
         return (terms[:, :3].T + features @ terms[:, 3:].T).exp()
 
     @abstractmethod
-    def show(self, wi: Tensor, sheen_albedo: Tensor, inputs: list[Tensor], points: Tensor) -> Shown:
-        """`points` are those of the lobes' albedo quadrature."""
+    def evaluate(
+        self, wi: Tensor, sheen_albedo: Tensor, inputs: list[Tensor], points: Tensor
+    ) -> Evaluated:
+        """Return each group's closures. Albedos are integrated at `points` of `spiral`."""
 
     def forward(self, samples: Samples, inputs: list[Tensor], points: Tensor) -> Comparison:
-        layout, shown = self.layout, self.show(samples.wi, samples.sheen_albedo, inputs, points)
-        colours = shown.colours
+        layout, fitted = (
+            self.layout,
+            self.evaluate(samples.wi, samples.sheen_albedo, inputs, points),
+        )
+        colours = fitted.colours
         if layout.terms:
             terms = self.term_colours(samples.features)
             colours = (
-                colours * (terms @ shown.weights) / (self.terms[:, :3].exp().T @ shown.weights)
+                colours * (terms @ fitted.weights) / (self.terms[:, :3].exp().T @ fitted.weights)
             )
-        stray = torch.zeros_like(samples.direct)
+        direct_error = torch.zeros_like(samples.direct)
         if layout.sheer:
-            direct = shown.open + (1 - shown.open) * colours[..., -1].clamp(max=1)
+            direct = fitted.open + (1 - fitted.open) * colours[..., -1].clamp(max=1)
             leaks = (
                 colours[..., layout.glossy : layout.lobes]
-                * shown.shading.refraction.leak()[:, None]
+                * fitted.shading.refraction.leak()[:, None]
             )
-            stray = (direct - samples.direct).abs() + leaks.sum(-1)
-        colours = colours[..., : layout.scattering] * (1 - shown.open)[..., None]
-        weight = colours @ shown.shading.values(samples.wo, samples.sheen_value)
-        energies = colours * shown.albedos[:, None]
+            direct_error = (direct - samples.direct).abs() + leaks.sum(-1)
+        colours = colours[..., : layout.scattering] * (1 - fitted.open)[..., None]
+        weight = colours @ fitted.shading.values(samples.wo, samples.sheen_value)
+        energies = colours * fitted.albedos[:, None]
         albedo = energies.sum(-1)
         shares = energies.sum(1) / (albedo.sum(1, keepdim=True) + 1e-6)
         passing = energies[..., layout.passing].sum(-1)
         weight = weight * samples.inverse_pdf
         return Comparison(
-            samples, weight, albedo, passing, stray, shares, shown.weights, layout.lobes
+            samples=samples,
+            weight=weight,
+            albedo=albedo,
+            passing=passing,
+            direct_error=direct_error,
+            shares=shares,
+            dye_weights=fitted.weights,
+            lobes=layout.lobes,
         )
 
     @torch.no_grad()
     def share_terms(self, weights: Tensor, samples: Samples) -> None:
-        """Start the logits of the terms, `[term, closure]`, as the material's albedo has them."""
+        """Initialise the dye terms' logits, `[term, closure]`, by a fit to the samples' albedos."""
         if not self.layout.terms:
             return
         terms = self.term_colours(samples.features).flatten(0, 1)
@@ -117,18 +130,20 @@ class ClosureModel(nn.Module, ABC):
 
 
 class SmoothModel(ClosureModel):
-    """Its inputs are the view's features, and the albedo table's entry."""
+    """This model of the smooth level takes the view's features and the albedo from that view."""
 
     def __init__(
         self, layout: Layout, anchors: Tensor, alpha: Tensor, terms: Tensor, samples: Samples
     ) -> None:
-        super().__init__(layout, _with_reach(anchors, alpha.clamp(max=0.15)), terms)
+        super().__init__(layout, _with_step_scale(anchors, alpha.clamp(max=0.15)), terms)
         self.network = _network(VIEW_FEATURES, _SMOOTH_SHAPE, layout.smooth_outputs)
         shapes, _, weights = _biases(self.network, layout.smooth_outputs)
         shapes[2] = alpha.sqrt().clamp(0.05, 0.8).logit()
         self.share_terms(weights, samples)
 
-    def show(self, wi: Tensor, sheen_albedo: Tensor, inputs: list[Tensor], points: Tensor) -> Shown:
+    def evaluate(
+        self, wi: Tensor, sheen_albedo: Tensor, inputs: list[Tensor], points: Tensor
+    ) -> Evaluated:
         features, albedo = inputs
         outputs = self.network(features)
         lobes, shares, weights = decode_smooth(outputs, self.anchors, wi, self.layout, torch)
@@ -138,16 +153,19 @@ class SmoothModel(ClosureModel):
         albedos = shading.albedos(points, sheen_albedo)
         colours = colours_for(albedo[:, 0], shares, albedos, torch)
         colours = torch.cat([colours, albedo[:, 1:].mT], -1)
-        return Shown(shading, colours, albedos, weights, torch.zeros_like(wi[:, :1]))
+        no_gaps = torch.zeros_like(wi[:, :1])
+        return Evaluated(
+            shading=shading, colours=colours, albedos=albedos, weights=weights, open=no_gaps
+        )
 
 
 class DetailModel(ClosureModel):
-    """Its inputs are the view's features, the latent that is seen, and whether the ray missed."""
+    """This model takes the view's features, the latent that is seen, and whether the ray missed."""
 
     def __init__(
         self, layout: Layout, anchors: Tensor, latents: np.ndarray, terms: Tensor, samples: Samples
     ) -> None:
-        super().__init__(layout, _with_reach(anchors, torch.full((len(anchors),), 0.1)), terms)
+        super().__init__(layout, _with_step_scale(anchors, torch.full((len(anchors),), 0.1)), terms)
         self.texels = _network(latents.shape[-1], _TEXEL_SHAPE, layout.texel_outputs)
         # The first layer starts as if the latents had a spread of 1.
         self.texels.hidden[0].get_parameter("weight").data /= max(float(latents.std()), 1 / 3)
@@ -159,12 +177,14 @@ class DetailModel(ClosureModel):
         colours[1] = -1.5
         self.share_terms(weights, samples)
 
-    def show(self, wi: Tensor, sheen_albedo: Tensor, inputs: list[Tensor], points: Tensor) -> Shown:
+    def evaluate(
+        self, wi: Tensor, sheen_albedo: Tensor, inputs: list[Tensor], points: Tensor
+    ) -> Evaluated:
         layout, (features, latents, missed) = self.layout, inputs
         own, colours, weights = decode_texels(self.texels(latents), layout, torch)
         view = decode_view(self.view(features), self.anchors, wi, layout, torch)
 
-        # As the nodes join them. Cycles then lifts the lobes, but not the diffuse closure.
+        # Join texel and view as the nodes do. Cycles then lifts the lobes, but not the diffuse one.
         lobes, diffuse = own.part(slice(layout.lobes)), own.part(slice(layout.lobes, None))
         lobes = lobes._replace(
             slope_x=lobes.slope_x + view.lobes.slope_x,
@@ -174,15 +194,17 @@ class DetailModel(ClosureModel):
         lit = unshadowed(lobes.part(slice(layout.glossy)), wi, torch)
         lit = nn.functional.pad(lit, (0, colours.shape[-1] - layout.glossy), value=1)
         lobes = keep_above_horizon(lobes, wi, CORRECTED_HEIGHT, torch)
-        lobes = Lobes(*(torch.cat(pair, 1) for pair in zip(lobes, diffuse, strict=True)))
+        lobes = lobes.joined(diffuse, torch)
         shading = Shading(layout, lobes, wi, self.distribution, torch)
         albedos = shading.albedos(points, sheen_albedo)
-        open_share = (missed * view.openness)[:, None]
-        return Shown(shading, colours * view.gains * lit[:, None], albedos, weights, open_share)
+        colours, gaps = colours * view.gains * lit[:, None], (missed * view.openness)[:, None]
+        return Evaluated(
+            shading=shading, colours=colours, albedos=albedos, weights=weights, open=gaps
+        )
 
 
 def first_terms(dyes: int) -> Tensor:
-    """Light that met no dye, light that met one once, and light that bounced about among them."""
+    """Return the first dye terms: light that met no dye, met one once, or bounced among them."""
     terms = torch.zeros(dye_term_count(dyes), 3 + feature_count(dyes))
     logs, linear, pairs = terms[:, 3:].split([dyes, dyes, len([*combinations(range(dyes), 2)])], 1)
     if dyes:
@@ -197,15 +219,16 @@ def first_terms(dyes: int) -> Tensor:
 
 
 def _free_entries(terms: Tensor) -> Tensor:
-    """Light that meets no dye, or one dye once, must keep its exact power of a dark dye."""
+    """Mark the coefficients to train. Light that met at most one dye keeps its exact power."""
     free = torch.ones_like(terms, dtype=torch.bool)
     dyes = [3 + feature_count(count) for count in range(MAX_DYES + 1)].index(terms.shape[1])
     free[: 1 + dyes, 3:] = False
     return free
 
 
-def _with_reach(anchors: Tensor, reach: Tensor) -> Tensor:
-    return torch.cat([anchors, reach.view(-1, 1, 1).repeat(1, 2, 1)], 2)
+def _with_step_scale(anchors: Tensor, scale: Tensor) -> Tensor:
+    """Append the factor by which the network's output moves each lobe from its anchor."""
+    return torch.cat([anchors, scale.view(-1, 1, 1).repeat(1, 2, 1)], 2)
 
 
 def _network(inputs: int, shape: Shape, blocks: list[tuple[int, int]]) -> Mlp:

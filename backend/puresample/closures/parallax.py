@@ -1,6 +1,7 @@
-"""A table of how deep each view sees into a tile, which nodes read in one or two lookups.
+"""This module tabulates how deep each view sees into a tile, for nodes to read in two lookups.
 
-Marching through the relief would take them dozens. `nodes/parallax.py` is the twin of `look`.
+Marching through the relief would take them dozens. The add-on's `nodes/parallax.py` builds
+`Parallax.look` from nodes.
 """
 
 import math
@@ -22,22 +23,24 @@ _FEW = 0.1
 
 @dataclass(frozen=True)
 class Parallax:
+    """This table gives the depth at which a ray meets the tile, by its view and point of entry."""
+
     thickness: np.ndarray
-    """The tile's, in units of U and of V."""
+    """This is the tile's thickness, in units of U and of V."""
     drifts: np.ndarray
-    """`[view row, view column, 2]`: how far back in UV that view's rays go on their way through."""
+    """A view's rays move back this far in UV through the tile, `[view row, view column, 2]`."""
     usual_depths: np.ndarray
-    """`[side, view row, view column]`, from 0 to 1."""
+    """This is each view's mean depth, from 0 to 1, as `[side, view row, view column]`."""
     depths: np.ndarray
-    """`[side, view row, view column, v, u]`, in 255ths, by the point where the ray enters."""
+    """The depths are in 255ths, as `[side, view row, view column, v, u]`."""
     missed: np.ndarray
-    """Likewise: whether the ray meets nothing. Its depth is then the usual one."""
+    """This marks the entries of `depths` whose ray meets nothing. They hold the mean."""
     lookups: int = 2
 
     def look(
         self, side: int, uv: np.ndarray, wi: np.ndarray, noise: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The UV that each ray sees, and whether it missed. `noise` is uniform, `[ray, 2]`."""
+        """Return each ray's seen UV and whether it missed. `noise` is uniform, `[ray, 2]`."""
         # Choosing at random among the nearest views and points interpolates, on average.
         size = self.depths.shape[-1]
         column, row = (view_position(wi) * (PARALLAX_VIEWS - 1) + noise).astype(int).T
@@ -71,12 +74,18 @@ def tabulate_parallax(level: Level) -> Parallax | None:
     hits = np.maximum((~missed).sum((3, 4)), 1)
     usual = (depths.sum((3, 4), where=~missed) // hits).astype(np.uint8)
     depths = np.where(missed, usual[..., None, None], depths)
-    table = Parallax(thickness, drifts.reshape(*usual.shape[1:], 2), usual / 255, depths, missed)
+    table = Parallax(
+        thickness=thickness,
+        drifts=drifts.reshape(*usual.shape[1:], 2),
+        usual_depths=usual / 255,
+        depths=depths,
+        missed=missed,
+    )
     return _with_fewest_lookups(table)
 
 
 def _with_fewest_lookups(twice: Parallax) -> Parallax:
-    """On a thin tile, the second lookup moves few of the points that are seen."""
+    """Drop the second lookup if it moves few of the points that are seen, as on a thin tile."""
     once, rng = replace(twice, lookups=1), np.random.default_rng(0)
     uv, noise, position = rng.random((3, 4096, 2))
     rays = uv, view_at(0.2 + 0.6 * position), noise
@@ -93,7 +102,7 @@ def _drift(thickness: np.ndarray, wi: np.ndarray) -> np.ndarray:
 
 
 def _march(spans: np.ndarray, drifts: np.ndarray) -> list[np.ndarray]:
-    """All the rays of one view step together, so a step is the whole relief, shifted."""
+    """Return each view's depths. Its rays step together, so a step shifts the whole relief."""
     tiled = np.tile(np.moveaxis(spans, -1, 0), (1, 2, 2))
     shifted = sliding_window_view(tiled, (1, _SIZE, _SIZE))[:, :, :, 0]
     pairs = [shifted[:2]] + [shifted[2:]] * bool((spans[..., 2] != _MISSED).any())
@@ -101,8 +110,8 @@ def _march(spans: np.ndarray, drifts: np.ndarray) -> list[np.ndarray]:
     for drift in drifts:
         steps = min(math.ceil(np.abs(drift).max() * _SIZE) + 1, _MOST_STEPS)
         # Grazing rays need more steps than they get. Most end early, so the first are the shortest.
-        rush = min(np.abs(drift).max() * _SIZE / steps, 2)
-        edges = np.linspace(0, 1, steps + 1) ** max(rush, 1)
+        exponent = min(np.abs(drift).max() * _SIZE / steps, 2)
+        edges = np.linspace(0, 1, steps + 1) ** max(exponent, 1)
         u, v = np.rint(-np.outer(drift, edges[1:] + edges[:-1]) * _SIZE / 2).astype(int) % _SIZE
         levels = np.rint(edges * RELIEF_LEVELS).astype(np.uint8)[:, None, None]
         nearest = np.full((_SIZE, _SIZE), _MISSED, np.uint8)

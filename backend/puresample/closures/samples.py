@@ -1,8 +1,9 @@
-"""Samples of a baked material's BSDF, in groups that share a view, a place and a colourway."""
+"""This module samples a material's BSDF, in groups that share a view, a UV and a colourway."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import drjit as dr
@@ -10,6 +11,7 @@ import mitsuba as mi
 import numpy as np
 
 from ..bsdf import load_bsdf
+from ..bsdf.probing import FlatProbe
 from ..material import Material
 from ..material.dyes import dye_features, dye_parameter, random_dyes
 from ..material.pinned import FIT_MIN_VIEW_COSINE
@@ -17,60 +19,59 @@ from ..sampling import scatter_in_cube
 from .formulas import Array, sheen_albedo, sheen_value
 
 GREY, BAKED = 0, 1
-"""Two of the colourways. The others are random."""
+"""In these two colourways the dyes are mid grey, and as they were baked. The others are random."""
 _COLOURWAYS = 256
 _ALBEDO_SAMPLES = 32
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Samples:
-    """Directions are in the frame of the side that is seen."""
+    """These are groups of samples. Directions are in the frame of the side that is seen."""
 
     wi: Array
-    """`[group, 3]`"""
-    uv: Array
-    """`[group, 2]`: where the view enters the tile."""
+    """The view direction is `[group, 3]`."""
     colourway: Array
-    """`[group]`: groups with the same number have the same dyes."""
+    """Groups with the same number, `[group]`, have the same dyes."""
     features: Array
-    """`[group, 3, feature]`: those of the group's dyes."""
+    """The features of the group's dyes are `[group, 3, feature]`."""
     albedo: Array
-    """`[group, 3]`: all the scattered light, to either side."""
+    """This is all the light that is scattered, to either side, `[group, 3]`."""
     direct: Array
-    """`[group, 3]`: the light that passes untouched."""
+    """This is the light that passes untouched, `[group, 3]`."""
     wo: Array
-    """`[group, 3, sample]`"""
+    """The exit directions are `[group, 3, sample]`."""
     inverse_pdf: Array
-    """`[group, 1, sample]`"""
+    """This is 1 / pdf in steradians, `[group, 1, sample]`, or 0 for a failed sample."""
     weight: Array
-    """`[group, 3, sample]`: BSDF × cosine / pdf."""
+    """The weight is BSDF × cosine / pdf, `[group, 3, sample]`."""
     sheen_value: Array
-    """`[group, sample]`: the sheen closure has no shape to fit."""
+    """White sheen has no shape to fit, so its value is computed once, as `[group, sample]`."""
     sheen_albedo: Array
-    """`[group]`"""
+    """The albedo of white sheen is `[group]`."""
 
-    def arrays(self) -> list[Array]:
-        return [getattr(self, field.name) for field in fields(self)]
+    def map(self, change: Callable[[Array], Array]) -> Samples:
+        """Return a copy in which `change` has been applied to every array."""
+        return Samples(**{name: change(array) for name, array in vars(self).items()})
 
     def __getitem__(self, groups: Array) -> Samples:
-        return Samples(*(array[groups] for array in self.arrays()))
+        return self.map(lambda array: array[groups])
 
 
 def random_views(count: int, rng: np.random.Generator) -> np.ndarray:
-    """Uniform in solid angle."""
+    """Return directions, `[view, 3]`, that are uniform in solid angle above the lowest view."""
     z, azimuth = rng.uniform((FIT_MIN_VIEW_COSINE, 0), (1, 2 * np.pi), (count, 2)).T
     sine = np.sqrt(1 - z * z)
     return np.stack([sine * np.cos(azimuth), sine * np.sin(azimuth), z], -1).astype(np.float32)
 
 
 def spread_places(sets: int, size: int, rng: np.random.Generator) -> np.ndarray:
-    """`[set × place, 2]`: each set covers the tile evenly (Roberts' R2 sequence)."""
+    """Return UVs, `[set × place, 2]`. Each set covers the tile evenly (Roberts' R2 sequence)."""
     spread = np.outer(np.arange(size), [0.7548776662, 0.5698402910])
     return np.asarray((spread + rng.random((sets, 1, 2))).reshape(-1, 2) % 1)
 
 
-class Probe:
-    """A material's BSDF, in many colourways at once. Mitsuba's variant must be set."""
+class MaterialSampler:
+    """This samples a material's BSDF in many colourways at once. Mitsuba's variant must be set."""
 
     def __init__(self, material: Material, rng: np.random.Generator) -> None:
         dyes = material.header.dyes
@@ -82,8 +83,6 @@ class Probe:
         )
         self.features = np.moveaxis(np.reshape(features, (-1, _COLOURWAYS, 3)), 0, -1)
         self._sheer = material.sheer
-        self._context = mi.BSDFContext()
-        self._context.type_mask = +mi.BSDFFlags.All & ~+mi.BSDFFlags.Null
         # The tile repeats, so the whole part of U is free to choose the colourway.
         textures: dict[str, Any] = {
             dye_parameter(dye.name): {
@@ -103,57 +102,43 @@ class Probe:
     def albedos(
         self, side: int, wi: np.ndarray, uv: np.ndarray, colourways: np.ndarray
     ) -> np.ndarray:
-        """`[group, kind, 3]`: scattered light, and in a sheer material direct light."""
+        """Return `[group, kind, 3]`: scattered light and, in a sheer material, direct light."""
         if not self._sheer:
-            si = _surface(side, wi, uv, colourways, 1)
-            return np.nan_to_num(self._bsdf.eval_diffuse_reflectance(si).numpy().T[:, None])
+            return self._probe(side, wi, uv, colourways, 1).albedo()[:, None]
         samples = self.draw(side, wi, uv, colourways, _ALBEDO_SAMPLES)
         return np.stack([samples.albedo, samples.direct], 1)
 
     def draw(
         self, side: int, wi: np.ndarray, uv: np.ndarray, colourways: np.ndarray, size: int
     ) -> Samples:
-        groups = len(wi)
-        lane = dr.arange(mi.UInt32, groups * size)
-        si = _surface(side, wi, uv, colourways, size)
-        sample, value = self._bsdf.sample(self._context, si, *scatter_in_cube(lane))
-        drawn = sample.wo, sample.pdf, value
-        dr.eval(drawn)
-        wo, pdf, weight = (part.numpy().reshape(-1, groups, size).swapaxes(0, 1) for part in drawn)
-        usable = np.isfinite(wo + pdf + weight).all(1, keepdims=True) & (pdf > 1e-8)
+        """Draw `size` exits for each group, which is a row of `wi`, `uv` and `colourways`."""
+        numbers = scatter_in_cube(dr.arange(mi.UInt32, len(wi) * size))
+        drawn = self._probe(side, wi, uv, colourways, size).sample(*numbers, scattered_only=True)
+        dr.eval(*drawn)
+        wo, pdf, weight = (part.numpy().reshape(-1, len(wi), size).swapaxes(0, 1) for part in drawn)
+        usable = pdf > 0
         wo = np.where(usable, wo * [[1], [1], [1 - 2 * side]], [[0], [0], [1]]).astype(np.float32)
-        weight = np.where(usable, weight, 0)
 
-        si = _surface(side, wi, uv, colourways, 1)
-        if self._sheer:
-            albedo, direct = weight.mean(-1), self._bsdf.eval_null_transmission(si).numpy().T
-        else:
-            albedo, direct = self._bsdf.eval_diffuse_reflectance(si).numpy().T, 0 * wi
-        arrays = (
-            wi,
-            uv,
-            colourways if self.features.size else 0 * colourways,
-            self.features[colourways],
-            np.nan_to_num(albedo),
-            np.nan_to_num(direct),
-            wo,
-            usable / np.where(usable, pdf, 1),
-            weight,
-            sheen_value(wi, wo),
-            sheen_albedo(wi),
+        probe = self._probe(side, wi, uv, colourways, 1)
+        samples = Samples(
+            wi=wi,
+            colourway=colourways if self.features.size else 0 * colourways,
+            features=self.features[colourways],
+            albedo=weight.mean(-1) if self._sheer else probe.albedo(),
+            direct=probe.transparency(),
+            wo=wo,
+            inverse_pdf=usable / np.where(usable, pdf, 1),
+            weight=weight,
+            sheen_value=sheen_value(wi, wo),
+            sheen_albedo=sheen_albedo(wi),
         )
-        return Samples(*(np.ascontiguousarray(array, dtype=np.float32) for array in arrays))
+        return samples.map(lambda array: np.ascontiguousarray(array, np.float32))
 
-
-def _surface(
-    side: int, wi: np.ndarray, uv: np.ndarray, colourways: np.ndarray, repeats: int
-) -> mi.SurfaceInteraction3f:
-    def lanes(values: np.ndarray) -> np.ndarray:
-        return np.repeat(values.T.astype(np.float32), repeats, 1)
-
-    si = dr.zeros(mi.SurfaceInteraction3f, len(wi) * repeats)
-    si.wi = mi.Vector3f(lanes(wi * [1, 1, 1 - 2 * side]))
-    si.uv = mi.Point2f(lanes(uv.clip(1e-3, 1 - 1e-3) + np.outer(colourways, [1, 0])))
-    si.sh_frame = mi.Frame3f(mi.Vector3f(1, 0, 0), mi.Vector3f(0, 1, 0), mi.Vector3f(0, 0, 1))
-    si.n, si.dp_du, si.dp_dv = si.sh_frame.n, si.sh_frame.s, si.sh_frame.t
-    return si
+    def _probe(
+        self, side: int, wi: np.ndarray, uv: np.ndarray, colourways: np.ndarray, repeats: int
+    ) -> FlatProbe:
+        """Return a probe with `repeats` lanes for each group. Side 1 is seen from below."""
+        wi = wi * [1, 1, 1 - 2 * side]
+        uv = uv.clip(1e-3, 1 - 1e-3) + np.outer(colourways, [1, 0])
+        wi, uv = (np.repeat(rows.T.astype(np.float32), repeats, 1) for rows in (wi, uv))
+        return FlatProbe(self._bsdf, mi.Vector3f(wi), mi.Point2f(uv))

@@ -1,4 +1,4 @@
-"""All of a fit's closures together, white, as Cycles evaluates them."""
+"""This module evaluates all of a fit's closures together, in white, as Cycles does."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from .layout import Layout
 
 
 class Shading:
-    """The scattering closures, seen from `wi`. A lobe past the layout's tilts the diffuse one."""
+    """These are the scattering closures, seen from `wi`. An extra lobe tilts the diffuse one."""
 
     def __init__(self, layout: Layout, lobes: Lobes, wi: Array, distribution: str, xp: Any) -> None:
         self._sheer, self._xp = layout.sheer, xp
@@ -21,13 +21,13 @@ class Shading:
         self._is_tilted = lobes.slope_x.shape[1] > layout.lobes
 
     def albedos(self, points: Array, sheen_albedo: Array) -> Array:
-        """`[group, closure]`. `points` are those of `spiral`."""
+        """Return each closure's albedo, `[group, closure]`, integrated at `points` of `spiral`."""
         diffuse = diffuse_albedo(*self._tilt, self._xp) if self._is_tilted else self._ones
         broad = [diffuse, sheen_albedo[:, None]] + [self._ones] * self._sheer
         return self._xp.concatenate([each.albedo(points) for each in self._lobes] + broad, 1)
 
     def values(self, wo: Array, sheen_value: Array) -> Array:
-        """`[group, closure, sample]`"""
+        """Return each closure's BSDF × cosine, as `[group, closure, sample]`."""
         xp, flat = self._xp, wo[:, 2] / self._xp.pi
         diffuse = diffuse_value(*self._tilt, wo, xp) if self._is_tilted else xp.clip(flat, 0, None)
         broad = xp.stack([diffuse, sheen_value] + [xp.clip(-flat, 0, None)] * self._sheer, 1)

@@ -1,4 +1,4 @@
-"""The arrays of a fit. A file can claim anything, so each is checked as it is fetched."""
+"""This module fetches the arrays of a stored fit. It checks each, since a file may be damaged."""
 
 from collections.abc import Iterator
 
@@ -20,11 +20,13 @@ _AT_ONCE = 2**14
 
 
 class StoredFit:
+    """This gives checked access to the fit's arrays whose names start with `prefix`."""
+
     def __init__(self, material: Material, prefix: str = "") -> None:
         self._material, self._prefix = material, PREFIX + prefix
 
     def array(self, name: str, *shape: int | range) -> np.ndarray:
-        """A range in `shape` holds the lengths that are allowed."""
+        """Return an array that must have `shape`, in which a range holds the allowed lengths."""
         array = self._material.arrays.get(self._prefix + name)
         allowed = [length if isinstance(length, range) else [length] for length in shape]
         if array is None or array.ndim != len(shape):
@@ -34,7 +36,7 @@ class StoredFit:
         return array.astype(np.float32)
 
     def table(self, name: str) -> np.ndarray:
-        """A view image, `[row, column, kind, 3]`, of scattered light and of that which passes."""
+        """Return a view image, `[row, column, kind, 3]`, of scattered and of direct light."""
         sizes = range(1, _MAX_TABLE + 1)
         table = self.array(name, sizes, sizes, 1 + self._material.sheer, 3)
         if table.shape[0] != table.shape[1]:
@@ -49,6 +51,7 @@ class StoredFit:
         return by_view(self.array("term_gain", size, size, terms).clip(1e-3, None), wi)
 
     def evaluate(self, name: str, inputs: np.ndarray, blocks: list[tuple[int, int]]) -> np.ndarray:
+        """Run the stored network `name`, whose outputs must fill `blocks`."""
         name, width = self._prefix + name, inputs.shape[-1]
         try:
             stored = layers(self._material.arrays, name)
@@ -71,7 +74,7 @@ class StoredFit:
 
 
 def in_chunks(rows: np.ndarray) -> Iterator[np.ndarray]:
-    """A network's layers take far more memory than its inputs, so large textures go in pieces."""
+    """Yield `rows` in pieces, since a network's layers take far more memory than its inputs."""
     return (rows[first : first + _AT_ONCE] for first in range(0, len(rows), _AT_ONCE))
 
 

@@ -1,6 +1,7 @@
-"""Images of something that depends on the view, and lookups in them.
+"""This module lays out images of functions of the view direction, and looks values up in them.
 
-An image is `[row, column, ...]`, bottom row first. A view is at ½ + ½ (x, y)/(1 + z).
+An image is `[row, column, ...]`, with its bottom row first. The view (x, y, z) lies at the
+stereographic position ½ + ½ (x, y)/(1 + z).
 """
 
 import numpy as np
@@ -13,13 +14,13 @@ VIEW_FEATURES = 15
 
 
 def view_features(wi: np.ndarray) -> np.ndarray:
-    """The spherical harmonics of degrees 1 to 3."""
+    """Return the spherical harmonics of degrees 1 to 3, as `[view, 15]`."""
     features = np.stack(harmonics(list(wi.T)), -1)
     return features[:, [0, 1, 2, 4, 5, 6, 7, 8, 9, 12, 13, 14, 15, 18, 19]]
 
 
 def pixel_centres(size: int) -> np.ndarray:
-    """`[pixel, 2]`"""
+    """Return the centres of a square image's pixels in the unit square, as `[pixel, 2]`."""
     return np.reshape(np.meshgrid(*2 * [(np.arange(size) + 0.5) / size]), (2, -1)).T
 
 
@@ -28,7 +29,7 @@ def view_position(wi: np.ndarray) -> np.ndarray:
 
 
 def view_at(position: np.ndarray) -> np.ndarray:
-    """`[view, 3]`. Positions beyond the horizon repeat the lowest view."""
+    """Return the views, `[view, 3]`, at positions. Those beyond the horizon repeat the lowest."""
     x, y = 2 * position.T - 1
     squared = x * x + y * y
     z = np.maximum((1 - squared) / (1 + squared), FIT_MIN_VIEW_COSINE)
@@ -37,7 +38,7 @@ def view_at(position: np.ndarray) -> np.ndarray:
 
 
 def view_grid(size: int = VIEW_SIZE) -> np.ndarray:
-    """The view of each pixel."""
+    """Return the view direction of each pixel, as `[pixel, 3]`."""
     return view_at(pixel_centres(size))
 
 
@@ -46,7 +47,7 @@ def by_view(image: np.ndarray, wi: np.ndarray) -> np.ndarray:
 
 
 def interpolate(image: np.ndarray, position: np.ndarray, edge: str) -> np.ndarray:
-    """Bilinear, in a square image. `edge` is "clip" or "wrap"."""
+    """Look a square image up bilinearly. `edge` is "clip" or "wrap"."""
     size = len(image)
     first, past = np.divmod(position * size - 0.5, 1)
     x, y = first.astype(int).T

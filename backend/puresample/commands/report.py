@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..errors import PureSampleError
-from ..files import atomic_output, check_writable
+from ..files import check_writable, write_file
 from ..progress import Reporter
 from ..runtime.devices import select_variant
 
@@ -30,6 +30,5 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
     from ..rendering.preview import render_preview
 
     page = build_page(material, render_preview(material, _RENDER_SIZE, _RENDER_SPP))
-    with atomic_output(args.output) as scratch:
-        scratch.write_text(page, encoding="utf-8", errors="replace")
+    write_file(args.output, page.encode(errors="replace"))
     reporter.done(f"Wrote {args.output}", output=str(args.output))

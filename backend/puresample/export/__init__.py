@@ -47,13 +47,12 @@ def export(request: Request, path: Path, suffix: str) -> str:
     with _variant_of_the_plugin():
         outcome: Outcome = import_module(FORMATS[suffix], __name__).write(request, path)
     afar = ", seen from afar" if request.material.textured else ""
-    sentences = [
+    return (
         f"Against the baked material{afar}, the lobe error is {outcome.error.lobe:.3f} "
         f"(noise alone would measure {outcome.error.noise_floor:.3f}) "
-        f"and the albedo error {outcome.error.albedo:.3f}.",
-        f"Left out: {'; '.join(outcome.left_out) or 'nothing'}.",
-    ]
-    return " ".join(sentences)
+        f"and the albedo error {outcome.error.albedo:.3f}. "
+        f"Left out: {'; '.join(outcome.left_out) or 'nothing'}."
+    )
 
 
 @contextmanager

@@ -4,6 +4,6 @@ Training and rendering look the texture up through this same function. The mean 
 therefore right however rough the map is; a better map only sharpens the picture.
 """
 
-from .march import Relief, first_hit
+from .march import Relief
 
-__all__ = ["Relief", "first_hit"]
+__all__ = ["Relief"]

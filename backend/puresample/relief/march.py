@@ -9,7 +9,6 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
-from ..material import Level
 from ..material.pinned import MARCH_BISECTIONS, MARCH_STEP, MARCH_STEPS, MIN_COSINE, RELIEF_LEVELS
 
 
@@ -88,20 +87,3 @@ def _spans(column: mi.UInt32) -> list[mi.Float]:
 def _meets(column: mi.UInt32, low: mi.Float, high: mi.Float) -> mi.Bool:
     top, end, second_top, second_end = _spans(column)
     return ((high >= top) & (low <= end)) | ((high >= second_top) & (low <= second_end))
-
-
-def first_hit(
-    level: Level, uv: np.ndarray, wi: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`Hit`'s uv, depth and miss, for rows of `uv` and `wi`. A `wi` below 0 enters by the back."""
-    if not level.has_relief:
-        return uv, np.zeros(len(uv), np.float32), np.zeros(len(uv), bool)
-    x, y, z = (mi.Float(np.ascontiguousarray(part, np.float32)) for part in wi.T)
-    hit = Relief(level.arrays).first_hit(
-        mi.Point2f(np.ascontiguousarray(uv.T, np.float32)),
-        mi.Vector3f(x, y, dr.abs(z)),
-        (z < 0) & (level.sides > 1),
-        mi.Bool(True),
-    )
-    dr.eval(hit.uv, hit.depth, hit.missed)
-    return hit.uv.numpy().T, hit.depth.numpy(), hit.missed.numpy()

@@ -14,8 +14,7 @@ import mitsuba as mi
 import numpy as np
 from drjit.opt import Adam
 
-from ...measure.lobes import surface
-from ..probing import spread_evenly
+from ...bsdf.probing import FlatProbe, spread_evenly
 from .model import Pbr
 
 _WIDEST_VIEW = math.radians(75)
@@ -68,13 +67,10 @@ class _Samples:
         x, y = dr.sqrt(radius) * math.sin(_WIDEST_VIEW) * mi.Vector2f(*dr.sincos(dr.two_pi * turn))
         self.wi = mi.Vector3f(x, y, dr.sqrt(1 - x * x - y * y))
         place = dr.gather(mi.Point2f, mi.Float(uv.ravel()), lane // count)
-        sample, weight = bsdf.sample(
-            mi.BSDFContext(), surface(self.wi, place), u, mi.Point2f(*square)
+        self.wo, weight = FlatProbe(bsdf, self.wi, place).sample_reflection(u, mi.Point2f(*square))
+        self.weight = weight / dr.gather(
+            mi.Float, mi.Float(np.maximum(opacity, 0.05)), lane // count
         )
-        is_reflected = (sample.wo.z > 0) & dr.all(dr.isfinite(weight))
-        share = dr.gather(mi.Float, mi.Float(np.maximum(opacity, 0.05)), lane // count)
-        self.wo = dr.select(is_reflected, sample.wo, self.wi)
-        self.weight = dr.select(is_reflected, weight / share, 0)
         dr.eval(self.wi, self.wo, self.weight)
 
     def mean(self, values: mi.Float) -> mi.Float:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...files import atomic_output
+from ...files import write_file
 from ...version import __version__
 from ..request import Outcome, Request
 from .maps import Maps, fit_maps, left_out, png
@@ -44,8 +44,7 @@ def write(request: Request, path: Path) -> Outcome:
         meshes=[{"name": name, "primitives": [primitive]}],
         materials=[material],
     )
-    with atomic_output(path) as scratch:
-        scratch.write_bytes(data)
+    write_file(path, data)
     height = ["the height, for which glTF has no place"] * maps.varies("height")
     return Outcome(maps.error, [*left_out(request), *height])
 

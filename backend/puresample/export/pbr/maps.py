@@ -11,11 +11,11 @@ import mitsuba as mi
 import numpy as np
 from PIL import Image
 
+from ...bsdf.probing import FlatProbe, spread_evenly
 from ...material.measurements import Match
-from ...measure.lobes import sampling, surface
+from ...measure.lobes import sampling
 from ...sources.exits import Exits, sort_exits
 from ..error import Yardstick
-from ..probing import spread_evenly
 from ..request import Request
 from . import relief
 from .fit import fit_texels
@@ -122,11 +122,10 @@ def _centres(size: int) -> np.ndarray:
 
 def _from_above(bsdf: mi.BSDF, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The opacity, and the albedo of what is opaque."""
-    si = surface(mi.Vector3f(0, 0, dr.ones(mi.Float, size**2)), mi.Point2f(_centres(size).T.copy()))
-    passed, albedo = (
-        (value + dr.zeros(mi.Color3f, size**2)).numpy().T.reshape(size, size, 3).astype(float)
-        for value in (bsdf.eval_null_transmission(si), bsdf.eval_diffuse_reflectance(si))
-    )
+    wi = mi.Vector3f(0, 0, dr.ones(mi.Float, size**2))
+    probe = FlatProbe(bsdf, wi, mi.Point2f(_centres(size).T.copy()))
+    passed = probe.transparency().reshape(size, size, 3).astype(float)
+    albedo = probe.albedo().reshape(size, size, 3).astype(float)
     opacity = (1 - passed.mean(-1, keepdims=True)).clip(0, 1)
     return opacity, _filled(albedo / np.maximum(opacity, 0.05), opacity)
 

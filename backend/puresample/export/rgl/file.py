@@ -8,7 +8,7 @@ from pathlib import Path
 import mitsuba as mi
 import numpy as np
 
-from ...files import atomic_output, scratch_folder
+from ...files import scratch_folder, write_file
 from ...measure.lobes import sampling
 from ..error import Yardstick
 from ..request import Outcome, Request
@@ -42,8 +42,7 @@ def write(request: Request, path: Path) -> Outcome:
     if spectra is not None:
         del fields["rgb"]
         fields |= {"wavelengths": WAVELENGTHS, "spectra": spectra}
-    with atomic_output(path) as scratch:
-        scratch.write_bytes(_encode(fields, request.material.header.source.name))
+    write_file(path, _encode(fields, request.material.header.source.name))
     return Outcome(error, _left_out(request))
 
 

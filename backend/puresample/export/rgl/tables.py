@@ -14,7 +14,8 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
-from ..probing import evaluate_tile, sample_tile, spread_evenly
+from ...bsdf.probing import FlatProbe, random_uv, spread_evenly
+from ...sampling import scatter_in_cube
 from .grid import (
     LAST_THETA,
     Corners,
@@ -30,8 +31,6 @@ from .grid import (
 from .warp import survey
 
 _ROUNDS = 5
-_SAMPLES_AN_ENTRY = 1.0
-"""In each round."""
 _MEMORY = 0.6
 """The weight of earlier rounds. They lessen the noise, but were judged by worse tables."""
 _ALBEDO_SAMPLES = 1024
@@ -78,14 +77,14 @@ class _Fit:
         wi = direction(*angles)
         wo, _ = reflect(wi, square)
         wo = dr.normalize(mi.Vector3f(wo.x, wo.y, dr.maximum(wo.z, 0.02)))
-        value = evaluate_tile(self._bsdf, wi, wo, dr.arange(mi.UInt32, len(row)))
+        value = FlatProbe(self._bsdf, wi, random_uv(dr.arange(mi.UInt32, len(row)))).reflection(wo)
         # An entry of zero could never grow.
         colour = (value + 1e-4) / interpolate(mi.Float, self.ndf, self._ndf_corners(square))
         return dr.ravel(mi.Vector4f(*colour, 1)).numpy().reshape(*self._grid.table, 4)
 
     def improve(self, number: int) -> None:
         # Directions in the table's order, so that neighbouring lanes touch the same memory.
-        count = round(math.prod(self._grid.table) * _SAMPLES_AN_ENTRY)
+        count = math.prod(self._grid.table)
         lane = dr.arange(mi.UInt32, count)
         index = lane + dr.opaque(mi.UInt32, number * count)
         across, (down, *point) = (mi.Float(lane) + 0.5) / count, spread_evenly(index, 3)
@@ -96,7 +95,7 @@ class _Fit:
         wi = direction(*angles)
         wo, stretch = reflect(wi, square)
         solid_angle = dr.select(wo.z > 0, stretch / dr.lerp(density, 1, 1 / _UNWARPED), 0)
-        light = evaluate_tile(self._bsdf, wi, wo, index) * solid_angle
+        light = FlatProbe(self._bsdf, wi, random_uv(index)).reflection(wo) * solid_angle
 
         # Share each sample's light among the entries that it lies between.
         in_table = corners(self._grid.table, (across, down, warped.y, warped.x))
@@ -141,7 +140,8 @@ class _Fit:
         given = dr.select(wo.z > 0, value * stretch / (density * point_density), 0)
 
         across, down, index = incident(min(grid.colours**2, _ALBEDO_SAMPLES // 4))
-        _, weight = sample_tile(self._bsdf, direction(*incident_angles(across, down)), index)
+        probe = FlatProbe(self._bsdf, direction(*incident_angles(across, down)), random_uv(index))
+        _, weight = probe.sample_reflection(*scatter_in_cube(index))
         given, wanted = (x.numpy().reshape(*shape, -1).mean(-1) for x in (given, dr.mean(weight)))
         return np.asarray((given + 1e-9) / (wanted + 1e-9) / 4)
 

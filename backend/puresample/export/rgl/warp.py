@@ -8,8 +8,8 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
-from ...sampling import scatter
-from ..probing import sample_tile
+from ...bsdf.probing import FlatProbe, random_uv
+from ...sampling import scatter, scatter_in_cube
 from .grid import Grid, corners, direction, half_square, incident_angles, reflect, spread, vertices
 
 _NDF_DIRECTIONS = 128
@@ -24,7 +24,8 @@ def survey(bsdf: mi.BSDF, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     count, cells = grid.colours**2, math.prod(grid.warp)
     lane = dr.arange(mi.UInt32, math.prod(grid.incident) * count)
     wi = direction(*incident_angles(*vertices(grid.incident, count)))
-    wo, weight = sample_tile(bsdf, wi, lane % count)
+    probe = FlatProbe(bsdf, wi, random_uv(lane % count))
+    wo, weight = probe.sample_reflection(*scatter_in_cube(lane % count))
     square, energy = half_square(wi, wo), dr.mean(weight)
     dr.eval(square, energy)
 

@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 INSTRUMENTS := .venv/instruments
+# What Blender's own process imports, which the extension brings as wheels.
+IN_BLENDER := charset-normalizer dtx-to-wif platformdirs tomli-w
 
 .PHONY: setup demo test lint bench extension extension-offline test-blenders
 
@@ -12,6 +14,8 @@ $(READY): pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@# The `instruments` extra needs NumPy 2 and bpy needs NumPy 1, so it gets a folder of its own.
 	$(BIN)/python -m pip install --quiet --upgrade --target $(INSTRUMENTS) SurfaceTopography
+	@# A Blender that runs the add-on from this checkout finds these here.
+	$(BIN)/python -m pip install --quiet --upgrade --no-deps --target .venv/blender $(IN_BLENDER)
 	touch $@
 
 demo: setup
@@ -44,6 +48,7 @@ PYTHON_311 ?= python3.11
 PYTHON_313 ?= python3.13
 # Bakes run in .venv, so these environments need no PyTorch.
 TEST_PACKAGES := pytest hypothesis "mitsuba==3.9.*" imagecodecs pillow plyfile tifffile trimesh \
+	"dask[distributed]" $(IN_BLENDER) \
 	"karellen-llvm-core==20.1.8; sys_platform == 'linux' and platform_machine == 'x86_64'"
 
 test-blenders: setup

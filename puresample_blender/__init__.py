@@ -5,16 +5,16 @@ modules of the backend that need nothing but numpy.
 """
 
 import importlib
-import importlib.util
 import sys
 import tomllib
 from pathlib import Path
 from types import ModuleType
 
-# The extension brings the backend as a wheel. A checkout has it in the next folder.
-_CHECKOUT_BACKEND = Path(__file__).resolve().parents[1] / "backend"
-if (_CHECKOUT_BACKEND / "puresample").is_dir() and not importlib.util.find_spec("puresample"):
-    sys.path.append(str(_CHECKOUT_BACKEND))
+# The extension brings the backend and a few small packages as wheels. A checkout has the backend in
+# the next folder, and `make setup` puts those packages into a folder of their own.
+_CHECKOUT = Path(__file__).resolve().parents[1]
+if (_CHECKOUT / "backend" / "puresample").is_dir():
+    sys.path += [str(_CHECKOUT / "backend"), str(_CHECKOUT / ".venv" / "blender")]
 
 _PARTS = ("installer", "baking", "starters", "engine", "scene", "bridge", "ui")
 

@@ -9,6 +9,8 @@ import numpy as np
 from puresample.errors import PureSampleError
 
 from . import storage
+from .translate.fields import Coordinates, coordinates_of
+from .translate.meshes import Patch, read_mesh, triangle_areas
 
 TILES_ROUND_THUMBNAIL = 8
 
@@ -57,7 +59,7 @@ def _stretch(obj: bpy.types.Object, angle: float) -> Stretch | None:
     evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
     local, uv = _triangles(evaluated)
     corners = local @ np.array(evaluated.matrix_world)[:3, :3].T
-    areas = _areas(corners)
+    areas = triangle_areas(corners)
     if not (np.isfinite(areas).all() and areas.any()):
         return None
     longest = float(np.ptp(corners, axis=(0, 1)).max())
@@ -67,7 +69,7 @@ def _stretch(obj: bpy.types.Object, angle: float) -> Stretch | None:
     mapped = (areas > 0) & (np.linalg.det(uv[:, 1:] - uv[:, :1]) != 0)
     if not mapped.any():
         # A box projection measures in the object's own units.
-        return Stretch(np.full(2, math.sqrt(areas.sum() / _areas(local).sum())), longest)
+        return Stretch(np.full(2, math.sqrt(areas.sum() / triangle_areas(local).sum())), longest)
     corners, uv, areas = corners[mapped], uv[mapped], areas[mapped]
     # A triangle's edges in the world are its edges in UV times the two derivatives.
     derivatives = np.linalg.solve(uv[:, 1:] - uv[:, :1], corners[:, 1:] - corners[:, :1])
@@ -78,30 +80,13 @@ def _stretch(obj: bpy.types.Object, angle: float) -> Stretch | None:
 
 def _triangles(obj: bpy.types.Object) -> tuple[np.ndarray, np.ndarray]:
     """Each corner's position and UV, which is zero if there is no UV map."""
-    mesh = obj.to_mesh() if obj.type in ("MESH", "CURVE", "SURFACE", "FONT", "META") else None
-    if not mesh:
+    data = obj.to_mesh() if obj.type in ("MESH", "CURVE", "SURFACE", "FONT", "META") else None
+    if not data:
         return np.empty((0, 3, 3)), np.empty((0, 3, 2))
-
-    def read(items: bpy.types.bpy_prop_collection, name: str, width: int, kind: type) -> np.ndarray:
-        values: np.ndarray = np.empty(len(items) * width, kind)
-        items.foreach_get(name, values)
-        return values.reshape(-1, width)
-
-    try:
-        vertices = read(mesh.loop_triangles, "vertices", 3, np.int32)
-        corners = read(mesh.vertices, "co", 3, np.float32)[vertices]
-        uv = np.zeros((len(corners), 3, 2))
-        if layer := next((layer for layer in mesh.uv_layers if layer.active_render), None):
-            loops = read(mesh.loop_triangles, "loops", 3, np.int32)
-            uv = read(layer.data, "uv", 2, np.float32)[loops]
-        return corners.astype(float), np.nan_to_num(uv).astype(float)
-    finally:
-        obj.to_mesh_clear()
-
-
-def _areas(corners: np.ndarray) -> np.ndarray:
-    edges = corners[:, 1:] - corners[:, :1]
-    return np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2
+    mesh = read_mesh(data)
+    obj.to_mesh_clear()
+    patch = Patch(mesh, np.arange(len(mesh.triangles)), np.eye(4))
+    return patch.positions, coordinates_of(patch, Coordinates("UV"))[..., :2].astype(float)
 
 
 def _median(values: np.ndarray, weights: np.ndarray) -> float:

@@ -37,6 +37,8 @@ def download_wheel(path: Path) -> Path:
     if not path.is_file():
         name, version = path.name.split("-")[:2]
         options = ["--quiet", "--no-deps", "--only-binary", ":all:", "--dest", path.parent]
+        # Without a platform, pip would prefer a wheel that is compiled for this machine.
+        options += ["--platform", "any"]
         subprocess.run([*PIP, "download", *options, f"{name}=={version}"], check=True)
     return path
 
@@ -98,7 +100,8 @@ def build_extension(dist: Path, wheels: Path, offline_python: str | None = None)
         for file in sorted(ADDON.rglob("*")):
             if file.is_file() and "__pycache__" not in file.parts:
                 archive.write(file, file.relative_to(ADDON))
-        for wheel in packed:
+        # The backend needs some of the manifest's wheels too, and a zip holds each name once.
+        for wheel in {wheel.name: wheel for wheel in packed}.values():
             archive.write(wheel, f"wheels/{wheel.name}", zipfile.ZIP_STORED)
     return scratch.replace(path)
 

@@ -5,7 +5,6 @@ import atexit
 import faulthandler
 import gc
 import importlib
-import os
 import pkgutil
 import sys
 import warnings
@@ -54,11 +53,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         reporter = JsonReporter(reserve_standard_output())
         faulthandler.enable()
         end_with_parent()
-        if not addon_version and _started_by_first_addon():
-            reporter.warning(
-                f"The backend is release {__version__}, and the add-on is 0.1.0, which cannot open "
-                f"what it bakes. Press Install from Disk, and choose puresample-{__version__}.zip."
-            )
     with ending_on_signals(lambda: reporter.error("Interrupted.")), _reporting_warnings(reporter):
         try:
             args.run(args, reporter)
@@ -70,17 +64,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _split_addon_version(argv: Sequence[str]) -> tuple[list[str], str | None]:
-    """The add-on runs `COMMAND --subprocess=VERSION ...`, a form that backend 0.1.0 refuses."""
+    """Take the version out of `COMMAND --subprocess=VERSION ...`, which the add-on runs."""
     if len(argv) > 1 and argv[1].startswith("--subprocess="):
         flag, _, version = argv[1].partition("=")
         return [argv[0], flag, *argv[2:]], version
     return list(argv), None
-
-
-def _started_by_first_addon() -> bool:
-    """Add-on 0.1.0 sends no version, and is known by the variables that it sets."""
-    names = ("PYTHONSAFEPATH", "PYTHONIOENCODING", "PYTHONUNBUFFERED")
-    return [os.environ.get(name) for name in names] == ["1", "utf-8", "1"]
 
 
 @contextmanager

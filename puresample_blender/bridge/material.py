@@ -1,7 +1,6 @@
 """A PureSample material as a BSDF for mitsuba-blender: our plugin, or a stock `measured` one."""
 
 import hashlib
-import shutil
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import bpy
 import numpy as np
 
 from puresample.errors import PureSampleError
-from puresample.files import atomic_output
+from puresample.files import write_file
 from puresample.material import Material, read_material
 from puresample.material.dyes import dye_parameter
 
@@ -86,17 +85,12 @@ class Baked:
         options += ["--spectral"] * spectral
         name = hashlib.sha256(self.data + repr(options).encode()).hexdigest()[:20] + ".bsdf"
         kept = Path(bpy.app.tempdir, f"puresample-{name}")
-
-        def note(event: dict[str, Any]) -> None:
-            if event["event"] == "done":
-                _summaries[name] = event["summary"]
-
         try:
             if not (name in _summaries and kept.is_file()):
                 source = kept.with_name(store(kept.parent, ".puresample", self.data))
-                run_backend(["export", str(source), f"--output={kept}", *options], note)
-            with atomic_output(self._folder() / name) as scratch:
-                shutil.copyfile(kept, scratch)
+                reply = run_backend(["export", str(source), f"--output={kept}", *options])
+                _summaries[name] = reply["summary"]
+            write_file(self._folder() / name, kept.read_bytes())
         except PureSampleError as error:
             self.warn(f"goes through as its Cycles nodes, and not as it was baked. {error}")
             return None

@@ -2,6 +2,7 @@
 
 import bpy
 
+from ..ui.common import classes_in
 from . import messages, panels, viewport
 from .render import ENGINE, PureSampleEngine
 from .settings import PureSampleRenderSettings
@@ -10,7 +11,7 @@ from .still import check_still_path, render_still
 __all__ = ["ENGINE", "check_still_path", "render_still"]
 
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
-    (PureSampleRenderSettings, PureSampleEngine, *panels.PANELS)
+    (PureSampleRenderSettings, PureSampleEngine, *classes_in(panels))
 )
 
 

@@ -93,11 +93,3 @@ class PURESAMPLE_PT_ray_visibility(_RenderPanel, bpy.types.Panel):
         column.prop(context.object, "visible_camera", text="Camera")
         if context.object.type != "LIGHT":
             column.prop(context.object, "visible_shadow", text="Shadow")
-
-
-PANELS = (
-    PURESAMPLE_PT_render_warnings,
-    PURESAMPLE_PT_render_sampling,
-    PURESAMPLE_PT_render_film,
-    PURESAMPLE_PT_ray_visibility,
-)

@@ -1,7 +1,6 @@
 """F12: export the scene, render it in the backend, and show the passes as they arrive."""
 
 import tempfile
-import time
 from pathlib import Path
 
 import bpy
@@ -16,7 +15,6 @@ from . import messages, viewport
 from .denoiser import find_denoiser
 
 ENGINE = "PURESAMPLE"
-_POLL_SECONDS = 0.03
 
 
 class PureSampleEngine(bpy.types.RenderEngine):
@@ -71,16 +69,8 @@ class PureSampleEngine(bpy.types.RenderEngine):
         args = ["render", str(exported.path), "-o", str(folder / "image.npy")]
         args += ["--passes", str(folder), "--device", settings.device]
         process = BackendProcess(args + (["--denoiser", denoiser] if denoiser else []))
-        try:
-            while not (process.finished or self.test_break()):
-                for event in process.poll():
-                    self._handle(event)
-                time.sleep(_POLL_SECONDS)
-        finally:
-            if not process.finished:
-                process.cancel()
-        if process.failure:
-            raise PureSampleError(process.failure)
+        for event in process.follow(self.test_break):
+            self._handle(event)
 
     def _handle(self, event: dict) -> None:
         if event["event"] == "progress":

@@ -125,7 +125,7 @@ def _fill(job: Job, folder: Path, update: bool) -> Steps:
         yield from _diagnose(job, folder)
     except PureSampleError:
         if update:
-            environment.forget(folder)
+            environment.forget()
         raise
     lacks_llvm = job.reply.get("llvm") is False and not plan().offline
     if lacks_llvm and this_platform()[:2] == _LLVM_IS_ON_PYPI:

@@ -13,15 +13,14 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from collections.abc import Mapping
 from pathlib import Path
 
-import bpy
+import platformdirs
 
 from puresample.errors import PureSampleError
-from puresample.files import atomic_output
+from puresample.files import write_file
 
-from .launching import ADDON, ADDON_FOLDER, environment_python, launch_options
+from .launching import ADDON_FOLDER, environment_python, launch_options
 from .lock import locked
 
 WHEELS = ADDON_FOLDER / "wheels"
@@ -31,23 +30,11 @@ _UPDATE_SECONDS = 30
 """Blenders that start together after an update wait this long for the first to apply it."""
 
 
-def data_folder(platform: str = sys.platform, variables: Mapping[str, str] = os.environ) -> Path:
-    """Outlives updates of the add-on and of Blender. Blenders with the same Python share it."""
-    if platform == "win32":
-        data = variables.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local"
-    elif platform == "darwin":
-        data = Path.home() / "Library" / "Application Support"
-    else:
-        data = variables.get("XDG_DATA_HOME") or Path.home() / ".local" / "share"
-    home = Path(variables.get("PURESAMPLE_HOME") or Path(data, "puresample"))
+def data_folder() -> Path:
+    """The folder outlives updates of the add-on. Blenders with the same Python share it."""
+    usual = platformdirs.user_data_dir("puresample", appauthor=False)
+    home = Path(os.environ.get("PURESAMPLE_HOME") or usual)
     return home.expanduser().absolute() / "py{}{}".format(*sys.version_info)
-
-
-def former_folder() -> Path:
-    """Where release 0.1.0 installed. An environment there stays in use until a reinstallation."""
-    if ADDON.startswith("bl_ext."):
-        return Path(bpy.utils.extension_path_user(ADDON))
-    return Path(bpy.utils.user_resource("DATAFILES"), "puresample")
 
 
 def bundled_wheel() -> Path | None:
@@ -64,17 +51,9 @@ def requirements(wheel: Path, extra: str | None = None) -> list[str]:
 
 
 def installed_folder() -> Path | None:
-    return _installed_in(data_folder()) or _installed_in(former_folder())
-
-
-def _installed_in(parent: Path) -> Path | None:
-    record = _read_record(parent)
-    if record.get("folder") not in _FOLDERS:
-        return None
-    folder = parent / record["folder"]
-    # In the data folder any Blender's Python can stand in for one that is gone.
-    runnable = parent == data_folder() or Path(record.get("base", "")).is_file()
-    return folder if runnable and (folder / "pyvenv.cfg").is_file() else None
+    name = _read_record().get("folder", "")
+    folder = data_folder() / name
+    return folder if name in _FOLDERS and (folder / "pyvenv.cfg").is_file() else None
 
 
 def lacks_packages() -> bool:
@@ -82,29 +61,30 @@ def lacks_packages() -> bool:
     wheel, folder = bundled_wheel(), installed_folder()
     if not wheel or not folder:
         return False
-    return _read_record(folder.parent).get("requires") != _describe(wheel)["requires"]
+    return _read_record().get("requires") != _describe(wheel)["requires"]
 
 
 def spare_folder() -> Path:
-    return data_folder() / _FOLDERS[_read_record(data_folder()).get("folder") == _FOLDERS[0]]
+    return data_folder() / _FOLDERS[_read_record().get("folder") == _FOLDERS[0]]
 
 
 def record_installed(folder: Path, wheel: Path) -> None:
-    earlier = _read_record(folder.parent) if folder == installed_folder() else {}
-    base = earlier.get("base", sys.executable)
-    _write_record(folder.parent, {"folder": folder.name, "base": base, **_describe(wheel)})
+    earlier = _read_record() if folder == installed_folder() else {}
+    _write_record(
+        {"folder": folder.name, "base": earlier.get("base", sys.executable)} | _describe(wheel)
+    )
 
 
-def forget(folder: Path) -> None:
-    (folder.parent / _RECORD).unlink(missing_ok=True)
+def forget() -> None:
+    """Delete the record, after which no environment counts as installed."""
+    (data_folder() / _RECORD).unlink(missing_ok=True)
 
 
 def remove_environments(keep: Path | None = None) -> None:
-    for parent in (data_folder(), former_folder()):
-        if not keep or keep.parent != parent:
-            (parent / _RECORD).unlink(missing_ok=True)
-        for folder in {parent / name for name in _FOLDERS} - {keep}:
-            shutil.rmtree(folder, ignore_errors=True)
+    if not keep:
+        forget()
+    for folder in {data_folder() / name for name in _FOLDERS} - {keep}:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def relink(folder: Path) -> None:
@@ -114,7 +94,7 @@ def relink(folder: Path) -> None:
     for link in folder.glob("bin/python*"):
         link.unlink()
     _maintain(folder, [sys.executable, "-m", "venv", "--without-pip", folder])
-    _write_record(folder.parent, _read_record(folder.parent) | {"base": sys.executable})
+    _write_record(_read_record() | {"base": sys.executable})
 
 
 def update_backend(folder: Path) -> None:
@@ -131,12 +111,12 @@ def update_backend(folder: Path) -> None:
 
 
 def _is_linked(folder: Path) -> bool:
-    base = Path(_read_record(folder.parent).get("base", ""))
+    base = Path(_read_record().get("base", ""))
     return base.is_file() and environment_python(folder).is_file()
 
 
 def _newer_wheel(folder: Path) -> Path | None:
-    wheel, installed = bundled_wheel(), _read_record(folder.parent).get("wheel")
+    wheel, installed = bundled_wheel(), _read_record().get("wheel")
     return wheel if wheel and installed != _describe(wheel)["wheel"] else None
 
 
@@ -148,17 +128,16 @@ def _maintain(folder: Path, command: list[str | Path]) -> None:
         )
 
 
-def _read_record(parent: Path) -> dict[str, str]:
+def _read_record() -> dict[str, str]:
     try:
-        record = json.loads((parent / _RECORD).read_bytes())
+        record = json.loads((data_folder() / _RECORD).read_bytes())
     except (OSError, ValueError):
         return {}
     return {k: str(v) for k, v in record.items()} if isinstance(record, dict) else {}
 
 
-def _write_record(parent: Path, record: dict[str, str]) -> None:
-    with atomic_output(parent / _RECORD) as scratch:
-        scratch.write_text(json.dumps(record), encoding="utf-8")
+def _write_record(record: dict[str, str]) -> None:
+    write_file(data_folder() / _RECORD, json.dumps(record).encode())
 
 
 def _requires(wheel: Path) -> list[str]:

@@ -3,12 +3,11 @@
 import contextlib
 import json
 import queue
-import re
 import subprocess
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +21,7 @@ from .launching import launch_options
 Event = dict[str, Any]
 
 _GRACE_SECONDS = 1.0
-# Backend 0.1.0 compares no versions, but its parser stops at ours, or at a newer command.
-_FIRST_RELEASES_REFUSAL = re.compile(r"error: argument (--subprocess|command: invalid choice)")
+_POLL_SECONDS = 0.02
 
 
 class ReportingProcess:
@@ -55,7 +53,6 @@ class ReportingProcess:
                 f"Cannot run {command[0]}: {error.strerror}. "
                 "Choose a Python interpreter in the add-on's preferences."
             ) from error
-        self.pid = self._process.pid
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
@@ -71,6 +68,18 @@ class ReportingProcess:
             while True:
                 events.append(self._events.get_nowait())
         return events
+
+    def follow(self, cancelled: Callable[[], bool] = lambda: False) -> Iterator[Event]:
+        """Yield events until the process ends or is `cancelled`. A failure is a PureSampleError."""
+        try:
+            while not (self.finished or cancelled()):
+                yield from self.poll()
+                time.sleep(_POLL_SECONDS)
+        finally:
+            if not self.finished:
+                self.cancel()
+        if self.failure:
+            raise PureSampleError(self.failure)
 
     def cancel(self) -> None:
         """Return once the process is gone, which takes about a second at most."""
@@ -130,22 +139,9 @@ class BackendProcess(ReportingProcess):
     def _explain(self, status: int, output: list[str]) -> str:
         if "other_release" in self.error:
             return f"{self.error['message']} {self._remedy}"
-        if any(_FIRST_RELEASES_REFUSAL.search(line) for line in output):
-            return f"The backend is release 0.1.0, and the add-on is {__version__}. {self._remedy}"
         return super()._explain(status, output)
 
 
-def run_backend(args: Sequence[str], on_event: Callable[[Event], None] | None = None) -> None:
-    """Run `puresample ARGS` to its end. Raises PureSampleError if it fails."""
-    process = BackendProcess(args)
-    try:
-        while not process.finished:
-            for event in process.poll():
-                if on_event:
-                    on_event(event)
-            time.sleep(0.02)
-    finally:
-        if not process.finished:
-            process.cancel()
-    if process.failure:
-        raise PureSampleError(process.failure)
+def run_backend(args: Sequence[str]) -> Event:
+    """Run `puresample ARGS` to its end, and return its `done` event. A failure is raised."""
+    return {event["event"]: event for event in BackendProcess(args).follow()}["done"]

@@ -10,7 +10,7 @@ import bpy
 from puresample.files import atomic_output
 
 from ..translate import export_parts
-from ..translate.scene_textures import Render
+from ..translate.purpose import Purpose
 from ..translate.second_blender import SecondBlender
 from .camera import export_camera, view_of
 from .lamps import export_lamps
@@ -48,7 +48,8 @@ def export_scene(
     sensor = export_camera(scene, depsgraph, camera or scene.camera)
     with SecondBlender(scene.frame_current, cancelled, announce) as cycles:
         lighting, backdrop = export_world(scene, folder, warnings, cycles)
-        parts = export_parts(depsgraph, folder, warnings, owners, Render(view_of(sensor), cycles))
+        purpose = Purpose(view=view_of(sensor), cycles=cycles)
+        parts = export_parts(depsgraph, folder, warnings, owners, purpose)
     integrator: dict[str, Any] = {
         "type": "blender_path",
         "bounces": scene.puresample_render.bounces,

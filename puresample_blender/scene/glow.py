@@ -94,10 +94,7 @@ class GlowReader(FieldReader):
             if not node.object:
                 return np.eye(3)
         elif node.type == "MAPPING" and source.input(0).source():
-            location, rotation, scale = (
-                self.constant(source.input(key), source) * np.ones(3)
-                for key in ("Location", "Rotation", "Scale")
-            )
+            location, rotation, scale = self._placement(source)
             is_moved = location.any() and node.vector_type in ("POINT", "TEXTURE")
             if not is_moved and scale.all() and np.allclose(abs(scale), abs(scale[0])):
                 matrix = np.array(Euler(rotation).to_matrix()) * np.sign(scale)

@@ -1,7 +1,6 @@
 """File > Export: the scene as a folder that `puresample render` renders anywhere."""
 
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 import bpy
@@ -12,13 +11,15 @@ from puresample.errors import PureSampleError
 from puresample.files import check_writable
 
 from ..translate.scratch import evaluate_for_render, object_mode
+from ..translate.shapes import rendered_objects
+from ..ui.common import Action
 from .export import export_scene
 
 
 def export_folder(scene: bpy.types.Scene, view_layer: bpy.types.ViewLayer, path: Path) -> list[str]:
     """Write the XML file `path` and, beside it, the files that it needs. Return the warnings."""
     check_writable(path)
-    objects = list(dict.fromkeys(_rendered_objects(view_layer.layer_collection)))
+    objects = list(dict.fromkeys(rendered_objects(view_layer.layer_collection)))
     try:
         with (
             tempfile.TemporaryDirectory(prefix=".puresample-", dir=path.parent) as staging,
@@ -39,35 +40,21 @@ def export_folder(scene: bpy.types.Scene, view_layer: bpy.types.ViewLayer, path:
     return exported.warnings
 
 
-def _rendered_objects(layer: bpy.types.LayerCollection) -> Iterator[bpy.types.Object]:
-    if layer.collection.hide_render:
-        return
-    if not layer.exclude:
-        yield from (obj for obj in layer.collection.objects if not obj.hide_render)
-    for child in layer.children:
-        yield from _rendered_objects(child)
-
-
-class PURESAMPLE_OT_export_scene(bpy.types.Operator, ExportHelper):
+class PURESAMPLE_OT_export_scene(Action, ExportHelper, bpy.types.Operator):
     """Export the current frame as a Mitsuba scene with all its files, for `puresample render`"""
 
     bl_idname = "puresample.export_scene"
     bl_label = "Export Scene"
+    bl_options = set()  # noqa: RUF012
 
     filename_ext = ".xml"
     filter_glob: StringProperty(default="*.xml", options={"HIDDEN"})  # type: ignore[valid-type]
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def run(self, context: bpy.types.Context) -> None:
         path = Path(bpy.path.abspath(self.filepath))
-        try:
-            warnings = export_folder(context.scene, context.view_layer, path)
-        except PureSampleError as error:
-            self.report({"ERROR"}, str(error))
-            return {"CANCELLED"}
-        for warning in warnings:
+        for warning in export_folder(context.scene, context.view_layer, path):
             self.report({"WARNING"}, warning)
         self.report({"INFO"}, f"Wrote {path}")
-        return {"FINISHED"}
 
 
 def draw_menu_entry(menu: bpy.types.Menu, context: bpy.types.Context) -> None:

@@ -1,7 +1,6 @@
 """The scene's meshes and materials as Mitsuba shapes."""
 
 import json
-import re
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +26,8 @@ def export_shapes(parts: list[Part], folder: Path, warnings: list[str]) -> Plugi
     bsdfs: dict[str, dict[str, Any]] = {}
     shapes: Plugins = []
     budget, instances_left = _MERGED_TRIANGLES, MAX_INSTANCES
-    sized = [(_triangle_count(folder / part.file), part) for part in parts]
-    for triangles, part in sorted(sized, key=lambda pair: pair[0]):
+    for part in sorted(parts, key=lambda part: len(part.patch.selection)):
+        triangles = len(part.patch.selection)
         if part.medium:
             warnings.append(f'The volume in "{part.name}" is left out. Only tiles can hold one.')
         bsdf = _with_visibility(part)
@@ -76,8 +75,3 @@ def _instances(shape: dict[str, Any], matrices: np.ndarray, name: str) -> Plugin
     group = {"type": "shapegroup", "id": name, "shape": shape}
     instance = {"type": "instance", "shape": {"type": "ref", "id": name}}
     return [("shape", group), *(("shape", {**instance, "to_world": m.tolist()}) for m in matrices)]
-
-
-def _triangle_count(path: Path) -> int:
-    with path.open("rb") as file:
-        return int(re.findall(rb"element face (\d+)", file.read(4096))[0])

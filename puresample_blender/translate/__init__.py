@@ -1,7 +1,7 @@
 """Blender's meshes and materials as Mitsuba's: one translation for baking and for rendering."""
 
+from .assets import write_recipe
 from .parts import Part, export_parts
-from .recipe import write_recipe
 from .second_blender import Cancelled
 from .tile import TileExport, export_tile, tile_bounds
 

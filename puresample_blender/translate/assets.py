@@ -1,10 +1,12 @@
-"""The files of an export. Each is named by its content, so equal exports are equal byte by byte."""
+"""The files of an export. An asset is named by its content, so equal exports have equal bytes."""
 
 import hashlib
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import tomli_w
 
 from puresample.files import atomic_output
 
@@ -20,6 +22,10 @@ def store(folder: Path, suffix: str, *chunks: bytes | np.ndarray) -> str:
         with atomic_output(path) as scratch, scratch.open("wb") as file:
             file.writelines(buffers)
     return path.name
+
+
+def write_recipe(recipe: dict[str, Any], path: Path) -> None:
+    path.write_bytes(tomli_w.dumps(recipe).encode())
 
 
 def store_array(folder: Path, array: np.ndarray) -> str:

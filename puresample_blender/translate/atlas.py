@@ -6,7 +6,6 @@ triangle, however thin, fill half of its box of texels.
 
 import numpy as np
 
-TEXELS = 2**20
 MOST_TRIANGLES = 500_000
 _SMALLEST_CHART = 3
 _LONGEST_CHART = 2048
@@ -15,7 +14,7 @@ _BORDER = 1
 
 
 class Atlas:
-    def __init__(self, flat: np.ndarray, texels: int | None = None) -> None:
+    def __init__(self, flat: np.ndarray, texels: int) -> None:
         """`flat` is [n, 3, 2]: the triangles at their true size, each with u along its tangent."""
         u, v = np.moveaxis(flat - flat[:, :1], -1, 0)
         rows = np.arange(len(flat))[:, None]
@@ -29,7 +28,7 @@ class Atlas:
 
         # Were a chart thinner, its tip would pass between the texels' centres for too long.
         lengths = np.maximum(lengths, lengths[:, ::-1] / _THINNEST)
-        density = np.sqrt((texels or TEXELS) / lengths.prod(axis=1).sum())
+        density = np.sqrt(texels / lengths.prod(axis=1).sum())
         sizes = np.ceil(lengths * density).clip(_SMALLEST_CHART, _LONGEST_CHART).astype(int)
         self._cells = sizes + 2 * _BORDER
         self._origins, self.size = _pack(self._cells)

@@ -12,6 +12,7 @@ from ..nodes.placement import placement_matrix
 from ..nodes.sockets import INPUTS, dye_inputs
 from ..storage import stored_bytes
 from .assets import store
+from .directions import normal_map, tangent
 from .fields import Coordinates, Field, Unsupported
 from .graph import Input, Output
 from .textures import Plugin, Textures, rgb, rounded, two_sided
@@ -28,11 +29,11 @@ def baked_bsdf(shader: Output, textures: Textures) -> Plugin:
         )
     # A group from before a socket existed lacks it.
     inputs = {s.name: Input(s, shader.groups) for s in reversed(shader.node.inputs)}
-    varying = _coordinates(shader, inputs.get("Vector"), material.textured, textures)
-    if normal := textures.normal_map(inputs.get("Normal")):
+    varying = _coordinates(inputs.get("Vector"), material.textured, textures)
+    if normal := normal_map(inputs.get("Normal"), textures):
         varying["normal"] = normal
     if "Tangent" in inputs and _is_set(inputs["Tangent"]):
-        varying["tangent"] = textures.tangent(inputs["Tangent"])
+        varying["tangent"] = tangent(inputs["Tangent"], textures)
     scale, rotation, offset = (
         textures.field(inputs[name]) if name in inputs else Field(np.ravel(INPUTS[name].default))
         for name in ("Scale", "Rotation", "Offset")
@@ -40,8 +41,8 @@ def baked_bsdf(shader: Output, textures: Textures) -> Plugin:
     colours = _colours(shader, inputs.get("Tint"), textures)
 
     plugin: Plugin = {"type": "puresample", "filename": store(textures.folder, ".puresample", data)}
-    if material.textured and textures.view:
-        plugin |= textures.view.parameters()
+    if material.textured and textures.purpose.view:
+        plugin |= textures.purpose.view.parameters()
     sided = (lambda bsdf: bsdf) if material.sheer else two_sided
     if not (varying or scale.domain or rotation.domain or offset.domain):
         ones = np.ones(3)
@@ -63,12 +64,10 @@ def baked_bsdf(shader: Output, textures: Textures) -> Plugin:
 
 def _is_set(input: Input) -> bool:
     passed, source = input.route()
-    return bool(source or np.any(getattr(passed[-1].socket, "default_value", 0)))
+    return bool(source or passed[-1].typed().any())
 
 
-def _coordinates(
-    shader: Output, vector: Input | None, textured: bool, textures: Textures
-) -> dict[str, Any]:
+def _coordinates(vector: Input | None, textured: bool, textures: Textures) -> dict[str, Any]:
     """The parameters of `cycles_placed` that give the tile other coordinates than the mesh's."""
     patch = textures.patch
     coordinates = Coordinates("UV", patch.mesh.render_uv)
@@ -80,14 +79,10 @@ def _coordinates(
             coordinates = textures.reader.vector_coordinates(vector) or coordinates
         except Unsupported:
             is_texture = True
-    try:
-        parameters = textures.use_coordinates(coordinates, shader)
-    except Unsupported:
-        textures.warn(f"{shader.title} follows the coordinates of the material's images.")
-        parameters = {}
+    parameters = textures.use_coordinates(coordinates)
     if vector and is_texture:
         parameters["vector"] = textures.vector_texture(textures.field(vector))
-        parameters |= textures.view.parameters() if textures.view else {}
+        parameters |= textures.purpose.view.parameters() if textures.purpose.view else {}
     return parameters
 
 

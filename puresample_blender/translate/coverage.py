@@ -5,7 +5,7 @@ Random points stand for the surfaces, so a million instances take no longer than
 
 import numpy as np
 
-from .meshes import area_vectors
+from .meshes import area_vectors, triangle_areas
 from .parts import Part
 
 _POINTS = 2**18
@@ -19,7 +19,9 @@ _OVERLAP = 1.3
 def visible_shares(parts: list[Part], hides: list[bool], tile_size: np.ndarray) -> np.ndarray:
     """For each part. Those whose `hides` is false let the parts under them show as well."""
     random = np.random.default_rng(0)
-    areas = np.array([_triangle_areas(part).sum() * _growth(part).sum() for part in parts])
+    areas = np.array(
+        [triangle_areas(part.patch.positions).sum() * _growth(part).sum() for part in parts]
+    )
     counts = np.maximum(_POINTS * areas / areas.sum(), 64).astype(int)
     samples = [_points(part, count, random) for part, count in zip(parts, counts, strict=True)]
     points, facets = (np.concatenate(arrays) for arrays in zip(*samples, strict=True))
@@ -42,10 +44,6 @@ def visible_shares(parts: list[Part], hides: list[bool], tile_size: np.ndarray) 
     return shares / (len(_VIEWS) * _CELLS**2)
 
 
-def _triangle_areas(part: Part) -> np.ndarray:
-    return np.linalg.norm(area_vectors(part.patch.positions), axis=1)
-
-
 def _growth(part: Part) -> np.ndarray:
     """Roughly by how much each instance multiplies areas."""
     return np.square(part.patch_matrices[:, :3, :3]).sum(axis=(1, 2)) / 3
@@ -53,7 +51,9 @@ def _growth(part: Part) -> np.ndarray:
 
 def _points(part: Part, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Points on the part, and for each a normal as long as the area that it stands for."""
-    chances = [sizes / sizes.sum() for sizes in (_triangle_areas(part), _growth(part))]
+    chances = [
+        sizes / sizes.sum() for sizes in (triangle_areas(part.patch.positions), _growth(part))
+    ]
     triangle, instance = (random.choice(len(chance), count, p=chance) for chance in chances)
     matrices = part.patch_matrices[instance]
     corners = part.patch.positions[triangle] @ matrices[:, :3, :3].swapaxes(1, 2)

@@ -107,11 +107,7 @@ class FieldReader:
     def read(self, input: Input) -> Field:
         passed, source = input.route()
         sockets = [step.socket for step in passed] + ([source.socket] if source else [])
-        if source:
-            field = self._output(source)
-        else:
-            typed = np.array(getattr(sockets[-1], "default_value", 0), float)
-            field = Field(np.nan_to_num(typed.ravel()[:3]))
+        field = self._output(source) if source else Field(np.nan_to_num(passed[-1].typed()))
         for given, wanted in zip(sockets[::-1], sockets[-2::-1], strict=False):
             field = field.converted(given.type, wanted.type)
         return field
@@ -135,7 +131,7 @@ class FieldReader:
     def _evaluate(self, output: Output) -> Field:
         kind = output.node.type
         if kind in ("RGB", "VALUE"):
-            return Field(np.array(output.socket.default_value, float).ravel()[:3])
+            return Field(Input(output.socket).typed())
         if kind == "TEX_IMAGE":
             return self._image(output).simplified()
         if kind == "TEX_CHECKER":
@@ -169,10 +165,7 @@ class FieldReader:
                 return Coordinates(name), np.eye(4)
         if node.type == "MAPPING" and node.vector_type != "NORMAL" and source.input(0).source():
             coordinates, inner = self._coordinates(source.input(0), default)
-            location, rotation, scale = (
-                self.constant(source.input(key), source) * np.ones(3)
-                for key in ("Location", "Rotation", "Scale")
-            )
+            location, rotation, scale = self._placement(source)
             matrix = np.eye(4)
             matrix[:3, :3] = np.array(Euler(rotation).to_matrix()) * scale
             matrix[:3, 3] = 0 if node.vector_type == "VECTOR" else location
@@ -180,6 +173,11 @@ class FieldReader:
                 matrix = np.linalg.pinv(matrix)
             return coordinates, matrix @ inner
         raise Unsupported(source)
+
+    def _placement(self, mapping: Output) -> list[np.ndarray]:
+        """Return the location, rotation and scale of a Mapping node."""
+        keys = ("Location", "Rotation", "Scale")
+        return [self.constant(mapping.input(key), mapping) * np.ones(3) for key in keys]
 
     def _lookup(
         self, output: Output, coordinates: Coordinates, matrix: np.ndarray, *modes: str

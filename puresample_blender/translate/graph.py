@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import bpy
+import numpy as np
 
 from ..storage import is_baked
 
@@ -47,6 +48,10 @@ class Input:
             return None
         usable = (link for link in self.socket.links if link.is_valid and not link.is_muted)
         return next(usable, None)
+
+    def typed(self) -> np.ndarray:
+        """Return the value that is typed into the socket, as one number or three."""
+        return np.array(getattr(self.socket, "default_value", 0), float).ravel()[:3]
 
     def route(self) -> tuple[list[Input], Output | None]:
         """The inputs that the value passes, from this one upstream, and the output that makes it.

@@ -1,12 +1,9 @@
 """Blender's images, whether packed, generated or on disk, as linear pixels."""
 
-from pathlib import Path
 from typing import Literal
 
 import bpy
 import numpy as np
-
-from .assets import store_pixels
 
 _SMALL = 256
 _LEVELS = 255 * 16
@@ -70,14 +67,3 @@ def _enlarged(pixels: np.ndarray, factor: int, wrap_mode: str) -> np.ndarray:
         first, second = (pixels.take(below.astype(int) + i, axis=0, mode=mode) for i in (0, 1))
         pixels = (first + share[:, None, None] * (second - first)).swapaxes(0, 1)
     return pixels.astype(np.float32)
-
-
-def write_image(image: bpy.types.Image, folder: Path, top_down: bool = False) -> str | None:
-    """The name of a file in `folder` with the image's colours, or None if the image is missing.
-
-    Mitsuba's first row is Blender's bottom one, as UVs need, or with `top_down` its top one.
-    """
-    pixels = linear_pixels(image)
-    if pixels is None:
-        return None
-    return store_pixels(folder, pixels[:: -1 if top_down else 1, :, :3])

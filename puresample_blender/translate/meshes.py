@@ -91,6 +91,10 @@ def area_vectors(corners: np.ndarray) -> np.ndarray:
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
 
 
+def triangle_areas(corners: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(area_vectors(corners), axis=1)
+
+
 @dataclass
 class Patch:
     """The triangles of a mesh that share a material. Values are [triangle, corner, channel]."""

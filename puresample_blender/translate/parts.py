@@ -10,7 +10,7 @@ import numpy as np
 from .assets import store_mesh
 from .materials import Look, MaterialTranslator
 from .meshes import Patch, area_vectors, unit
-from .scene_textures import Render
+from .purpose import Purpose
 from .shapes import Shape, gather_shapes
 
 
@@ -37,24 +37,21 @@ def export_parts(
     folder: Path,
     warnings: list[str],
     owners: set[bpy.types.Object] | None = None,
-    render: Render | None = None,
+    purpose: Purpose | None = None,
 ) -> list[Part]:
     """All that `depsgraph` renders, or only `owners`. No operator runs, so any thread will do."""
-    found: list[str] = []
-    writer = PartWriter(Path(folder), found, render or Render())
-    shapes = gather_shapes(depsgraph, found, owners)
-    parts = [part for shape in shapes for part in writer.write(shape)]
-    warnings += [warning for warning in dict.fromkeys(found) if warning not in warnings]
-    return parts
+    writer = PartWriter(Path(folder), warnings, purpose or Purpose())
+    shapes = gather_shapes(depsgraph, warnings, owners)
+    return [part for shape in shapes for part in writer.write(shape)]
 
 
 class PartWriter:
-    """It serves a render, or a tile in a scene. A tile's lone meshes are transformed."""
+    """Writes shapes as parts. In a tile, a mesh without instances is written in its place."""
 
-    def __init__(self, folder: Path, warnings: list[str], serves: Render | bpy.types.Scene) -> None:
+    def __init__(self, folder: Path, warnings: list[str], purpose: Purpose) -> None:
         self._folder, self._warnings = folder, warnings
-        self._is_tile = not isinstance(serves, Render)
-        self._materials = MaterialTranslator(folder, warnings, serves)
+        self._is_tile = purpose.is_tile
+        self._materials = MaterialTranslator(folder, warnings, purpose)
 
     def write(self, shape: Shape) -> list[Part]:
         mesh, matrices = shape.mesh, shape.matrices

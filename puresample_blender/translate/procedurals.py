@@ -2,21 +2,29 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
+from functools import cache, cached_property
 
 import bpy
 import numpy as np
 from mathutils import Matrix
 
+from puresample.errors import PureSampleError
+
+from ..nodes.graph import Graph
 from .atlas import MOST_TRIANGLES, Atlas
-from .fields import FACING, Field, Unsupported, missing_image
+from .fields import Coordinates, Field, Lookup, missing_image
 from .graph import Input, Output, group_output
 from .images import raw_pixels
-from .meshes import Patch
+from .meshes import Patch, triangle_areas
+from .purpose import Purpose
 from .scratch import Scratch
-from .textures import ATLAS, Textures
 
+ATLAS = Lookup(Coordinates("Atlas"), ((1, 0, 0), (0, 1, 0), (0, 0, 1)), "bilinear", "clamp")
+TEXELS_WITHOUT_VIEW = 4**9
+"""A tile's surface gets at least this many texels, in an atlas that is four times as large."""
+_FEWEST_TEXELS, _MOST_TEXELS = 4**7, 4**11
+# In pixels. A baked texel that is wider looks blurred.
+_WIDEST_TEXEL = 8
 _ATLAS_UV = "PureSample atlas"
 _ATTRIBUTE_TYPES = {
     1: ("FLOAT", "value"),
@@ -71,48 +79,67 @@ class Wanted:
         return self.kind in ("normal", "tangent", "displacement")
 
 
-def can_bake(patch: Patch) -> bool:
-    return len(patch.selection) <= MOST_TRIANGLES and "cycles" in bpy.context.preferences.addons
-
-
-class BakedTextures(Textures):
-    """For a tile. Every input that varies goes into one atlas, which replaces the UVs."""
+class ProceduralBaker:
+    """Has Cycles bake the inputs of one material on one patch, each into an image of one atlas."""
 
     def __init__(
         self,
-        patch: Patch,
-        folder: Path,
-        warn: Callable[[str], None],
-        is_instanced: bool,
         material: bpy.types.Material,
-        scene: bpy.types.Scene,
+        patch: Patch,
+        matrices: np.ndarray,
+        purpose: Purpose,
+        warn: Callable[[str], None],
     ) -> None:
-        super().__init__(patch, folder, warn, per_face=False, exact=True)
-        self._material, self._scene, self._is_instanced = material, scene, is_instanced
-        self._atlas = Atlas(patch.planar_uv(patch.uv()))
-        self._baked = cache(self._bake)
-        self.coordinates = ATLAS.coordinates
+        self._material, self._patch, self._matrices = material, patch, matrices
+        self._view, self._warn = purpose.view, warn
+        self.cycles = purpose.cycles if len(patch.selection) <= MOST_TRIANGLES else None
+        self.bake = cache(self._bake)
 
-    def field(self, input: Input) -> Field:
-        try:
-            field = self.reader.read(input)
-            if field.domain in (None, FACING):
-                return field
-        except Unsupported:
-            pass
-        return self._baked(input, "value")
-
-    def uv(self) -> np.ndarray:
-        return self._atlas.uv
-
-    def _normals(self, input: Input, source: Output) -> Field:
-        return self._baked(input, "normal")
-
-    def _bake(self, input: Input, kind: str) -> Field:
-        for doubt in baking_doubts(input, self.patch, self._is_instanced):
-            self.warn(doubt)
+    def _bake(self, input: Input, kind: str, cause: Output) -> Field | None:
+        """Return None, with a warning, if the input cannot be baked. `cause` needs Cycles."""
+        if not self.cycles:
+            self._warn(
+                f"{cause.title} cannot be translated here, so the input that it feeds keeps the "
+                "value typed into it. Bake it to an image."
+            )
+            return None
         wanted = Wanted.of(input, kind)
-        return baked_field(bake_input(self._material, self._scene, wanted, self.patch, self._atlas))
+        key = (*baking_key(input, wanted, self._patch), self.atlas.uv)
+        try:
+            arguments = (wanted, self._patch, self.atlas)
+            values = self.cycles.run(bake_input, self._material, input, arguments, key)
+        except PureSampleError as error:
+            self._warn(f"{cause.title} is left out. {error} Bake it to an image.")
+            self.cycles = None
+            return None
+        for doubt in baking_doubts(input, self._patch, len(self._matrices) > 1):
+            self._warn(doubt)
+        if values.ndim == 1:
+            return Field(values)
+        if self._texels_wanted > _MOST_TEXELS * _WIDEST_TEXEL**2:
+            self._warn(
+                f"{cause.title} is baked too coarsely for so close a view. "
+                "Split the object, or use an image that repeats."
+            )
+        return Field(values, ATLAS)
+
+    @cached_property
+    def _texels_wanted(self) -> float:
+        """The number of texels that makes one a pixel wide where the surface is nearest."""
+        if not self._view:
+            return TEXELS_WITHOUT_VIEW
+        nearest = np.linalg.norm(self._matrices[:, :3, 3] - self._view.position, axis=1).argmin()
+        matrix = self._matrices[nearest]
+        corners = self._patch.positions @ matrix[:3, :3].T + matrix[:3, 3]
+        pixel = self._view.finest_pixel(corners.min(axis=1), corners.max(axis=1))
+        return float(triangle_areas(corners).sum() / max(pixel, 1e-9) ** 2)
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        # Triangles fill half of it. Sizes go in large steps, so a moving camera seldom bakes anew.
+        texels = np.clip(4 * self._texels_wanted, _FEWEST_TEXELS, _MOST_TEXELS)
+        texels = 4 ** int(np.ceil(np.log2(texels) / 2))
+        return Atlas(self._patch.planar_uv(self._patch.uv()), texels)
 
 
 def bake_input(
@@ -140,10 +167,6 @@ def bake_input(
     if len(used) and (used == used[0]).all():
         return used[0]
     return atlas.spread(values, is_baked, keep_slope=wanted.kind == "vector")
-
-
-def baked_field(values: np.ndarray) -> Field:
-    return Field(values, ATLAS if values.ndim > 1 else None)
 
 
 def baking_key(input: Input, wanted: Wanted, patch: Patch) -> tuple:
@@ -239,15 +262,15 @@ def _showing(
         groups[-1].node_tree = scratch.own(groups[-1].node_tree.copy())
         trees.append(groups[-1].node_tree)
 
-    tree = trees[-1]
-    value = tree.nodes[wanted.node].outputs[wanted.output]
+    graph = Graph(trees[-1])
+    value = trees[-1].nodes[wanted.node].outputs[wanted.output]
     if wanted.kind == "displacement":
-        value = _as_bump(tree, value)
+        value = _as_bump(graph, value)
     if wanted.is_direction:
-        value = _in_atlas_frame(tree, value)
+        value = _in_atlas_frame(graph, value)
     elif wanted.kind == "number":
-        value = _node(tree, "Math", value, 0.0).outputs[0]
-    shader = _node(tree, "Emission", value).outputs[0]
+        value = graph.math("ADD", value, 0)
+    shader = graph.shader("ShaderNodeEmission", {0: value})
     for inner, group in zip(trees[:0:-1], groups[::-1], strict=True):
         socket = inner.interface.new_socket(
             "Baked", in_out="OUTPUT", socket_type="NodeSocketShader"
@@ -261,37 +284,18 @@ def _showing(
     tree = trees[0]
     for node in [node for node in tree.nodes if node.type == "OUTPUT_MATERIAL"]:
         tree.nodes.remove(node)
-    _node(tree, "OutputMaterial", shader).is_active_output = True
-    tree.nodes.active = _node(tree, "TexImage", image=target, select=True)
+    Graph(tree).node("ShaderNodeOutputMaterial", {0: shader}, is_active_output=True)
+    tree.nodes.active = Graph(tree).node("ShaderNodeTexImage", image=target, select=True)
     return copy
 
 
-def _as_bump(tree: bpy.types.NodeTree, shift: bpy.types.NodeSocket) -> bpy.types.NodeSocket:
-    normal = _node(tree, "NewGeometry").outputs["Normal"]
-    height = _node(tree, "VectorMath", shift, normal, operation="DOT_PRODUCT").outputs["Value"]
-    bump = _node(tree, "Bump")
-    bump.inputs["Distance"].default_value = 1
-    tree.links.new(height, bump.inputs["Height"])
-    return bump.outputs[0]
+def _as_bump(graph: Graph, shift: bpy.types.NodeSocket) -> bpy.types.NodeSocket:
+    height = graph.vector("DOT_PRODUCT", shift, *graph.source("ShaderNodeNewGeometry", "Normal"))
+    return graph.shader("ShaderNodeBump", {"Distance": 1, "Height": height})
 
 
-def _in_atlas_frame(tree: bpy.types.NodeTree, normal: bpy.types.NodeSocket) -> bpy.types.NodeSocket:
-    n = _node(tree, "NewGeometry").outputs["Normal"]
-    s = _node(tree, "Tangent", direction_type="UV_MAP", uv_map=_ATLAS_UV).outputs[0]
-    t = _node(tree, "VectorMath", n, s, operation="CROSS_PRODUCT").outputs[0]
-    dots = (_node(tree, "VectorMath", normal, axis, operation="DOT_PRODUCT") for axis in (s, t, n))
-    return _node(tree, "CombineXYZ", *(dot.outputs["Value"] for dot in dots)).outputs[0]
-
-
-def _node(
-    tree: bpy.types.NodeTree, kind: str, *inputs: object, **settings: object
-) -> bpy.types.Node:
-    node = tree.nodes.new(f"ShaderNode{kind}")
-    for name, setting in settings.items():
-        setattr(node, name, setting)
-    for socket, value in zip(node.inputs, inputs, strict=False):
-        if isinstance(value, bpy.types.NodeSocket):
-            tree.links.new(value, socket)
-        else:
-            socket.default_value = value
-    return node
+def _in_atlas_frame(graph: Graph, normal: bpy.types.NodeSocket) -> bpy.types.NodeSocket:
+    (n,) = graph.source("ShaderNodeNewGeometry", "Normal")
+    s = graph.shader("ShaderNodeTangent", {}, direction_type="UV_MAP", uv_map=_ATLAS_UV)
+    t = graph.vector("CROSS_PRODUCT", n, s)
+    return graph.join(*(graph.vector("DOT_PRODUCT", normal, axis) for axis in (s, t, n)))

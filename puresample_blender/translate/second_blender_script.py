@@ -14,8 +14,8 @@ import numpy as np
 
 def _import_addon(name: str, backend: str) -> None:
     """Under the name that it has in the first Blender, by which jobs name their functions."""
-    if not importlib.util.find_spec("puresample"):
-        sys.path.append(backend)
+    # In an extension, that folder holds all its wheels.
+    sys.path.append(backend)
     spec = importlib.util.spec_from_file_location(name, Path(__file__).parents[1] / "__init__.py")
     assert spec and spec.loader
     sys.modules[name] = importlib.util.module_from_spec(spec)

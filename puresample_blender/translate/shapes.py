@@ -25,6 +25,16 @@ class Shape:
     matrices: np.ndarray = field(default_factory=lambda: np.empty((0, 4, 4)))
 
 
+def rendered_objects(layer: bpy.types.LayerCollection) -> Iterator[bpy.types.Object]:
+    """Yield the objects of a view layer's collection that a render shows."""
+    if layer.collection.hide_render:
+        return
+    if not layer.exclude:
+        yield from (obj for obj in layer.collection.objects if not obj.hide_render)
+    for child in layer.children:
+        yield from rendered_objects(child)
+
+
 def gather_shapes(
     depsgraph: bpy.types.Depsgraph,
     warnings: list[str],

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..storage import is_baked
 from .baked import baked_bsdf
+from .directions import normal_map, tangent
 from .fields import Field, Unsupported
 from .graph import Input, Output
 from .textures import Plugin, Textures, rgb, two_sided
@@ -37,7 +38,7 @@ def surface(input: Input, textures: Textures) -> Plugin | None:
     bsdf = _SHADERS.get(kind, _unknown)(shader, textures)
     if shader.has("Thin Film Thickness") and _is_used(shader, "Thin Film Thickness", textures):
         textures.warn(f"the thin film of {shader.title} is left out.")
-    if bsdf and shader.has("Normal") and (normals := textures.normal_map(shader.input("Normal"))):
+    if bsdf and shader.has("Normal") and (normals := normal_map(shader.input("Normal"), textures)):
         bsdf = {
             "type": "normalmap",
             "normalmap": normals,
@@ -109,7 +110,7 @@ def _microfacets(shader: Output, textures: Textures) -> Plugin:
         if anisotropy := textures.number(shader.input(amount), lowest):
             parameters["anisotropy"] = anisotropy
             parameters["rotation"] = textures.number(shader.input(turn), -np.inf, np.inf)
-            parameters["tangent"] = textures.tangent(shader.input("Tangent"))
+            parameters["tangent"] = tangent(shader.input("Tangent"), textures)
     return parameters
 
 

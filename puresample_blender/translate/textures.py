@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import bpy
 import numpy as np
 
 from .assets import store_pixels
@@ -18,14 +19,13 @@ from .fields import (
     coordinates_of,
 )
 from .graph import Input, Output
-from .meshes import Patch, unit
-from .view import View
+from .meshes import Patch, triangle_areas, unit
+from .procedurals import ATLAS, ProceduralBaker
+from .purpose import Purpose
 
 Plugin = dict[str, Any]
-ATLAS = Lookup(
-    Coordinates("Atlas"), ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)), "bilinear", "clamp"
-)
-_AXES = {"X": (1.0, 0.0, 0.0), "Y": (0.0, 1.0, 0.0), "Z": (0.0, 0.0, 1.0)}
+# On a rendered mesh with more triangles, a curve of an attribute is close enough at the corners.
+_COARSE_TRIANGLES = 10_000
 
 
 def rounded(values: np.ndarray) -> list[float]:
@@ -42,48 +42,53 @@ def two_sided(bsdf: Plugin) -> Plugin:
 
 
 class Textures:
-    """The inputs of one material on one patch, without baking.
+    """The inputs of one material on one patch, in a tile or in a rendered scene.
 
-    Mitsuba's mesh has one set of UVs, so the first input that needs coordinates chooses them.
-    What cannot be translated is listed in `unsupported`, and keeps the value typed into it.
+    Mitsuba's mesh has one set of UVs. The first sound coordinates that an input needs become those,
+    and all others are maps of them. Only the inputs that need Cycles are baked, into an atlas that
+    is one more set of coordinates, so images keep all their pixels.
     """
 
     def __init__(
         self,
+        material: bpy.types.Material,
         patch: Patch,
+        matrices: np.ndarray,
+        purpose: Purpose,
         folder: Path,
         warn: Callable[[str], None],
-        per_face: bool,
-        exact: bool,
     ) -> None:
-        self.patch, self.folder, self.warn = patch, folder, warn
-        self.reader = FieldReader(patch, warn, exact)
-        self.unsupported: list[Output] = []
-        self.view: View | None = None
-        self.coordinates: Coordinates | None = None
-        self.attributes: dict[str, np.ndarray] = {}
-        self._per_face, self._exact = per_face, exact
+        self.patch, self.purpose, self.folder, self.warn = patch, purpose, folder, warn
+        self._baker = ProceduralBaker(material, patch, matrices, purpose, warn)
+        is_coarse = purpose.is_tile or len(patch.selection) < _COARSE_TRIANGLES
+        self.reader = FieldReader(patch, warn, exact=is_coarse and bool(self._baker.cycles))
+        self.handedness = -1 if np.linalg.det(patch.to_world[:3, :3]) < 0 else 1
+        self.displaced: Plugin | None = None
+        """The normal that the material's displacement gives to shaders with none of their own."""
+        # In a rendered scene, Mitsuba's own instances interpolate vertex attributes wrongly.
+        self._per_face = len(matrices) > 1 and not purpose.is_tile
+        self._coordinates: Coordinates | None = None
+        self._mapped: list[Coordinates] = []
+        self._attributes: dict[str, np.ndarray] = {}
         self._tangents: dict[str, np.ndarray] = {}
 
     def field(self, input: Input) -> Field:
         try:
-            field, source = self._read(input), input.source()
-            if source and isinstance(field.domain, Lookup):
-                self.use_coordinates(field.domain.coordinates, source)
-            return field
+            return self.read(input)
         except Unsupported as reason:
-            self.unsupported.append(reason.output)
-            return self._typed(input)
+            return self.bake(input, "value", reason.output) or Field(input.typed())
 
-    def _read(self, input: Input) -> Field:
+    def read(self, input: Input) -> Field:
+        """Return the input's values without baking, or raise Unsupported."""
         field, source = self.reader.read(input), input.source()
         is_stepped = field.domain == CORNERS and self._per_face
         if source and is_stepped and np.ptp(field.values, axis=1).max() > 0.02:
             self.warn(f"on instances, {source.title} has one value for each triangle.")
         return field
 
-    def _typed(self, input: Input) -> Field:
-        return Field(np.array(getattr(input.socket, "default_value", 0), float).ravel()[:3])
+    def bake(self, input: Input, kind: str, cause: Output) -> Field | None:
+        self.reader.has_read_mesh = True
+        return self._baker.bake(input, kind, cause)
 
     def number(self, input: Input, low: float = 0, high: float = 1) -> float | Plugin:
         field = self.field(input)
@@ -108,8 +113,8 @@ class Textures:
 
     def texture(self, field: Field) -> Plugin:
         if field.domain == CORNERS:
-            name = f"value{len(self.attributes)}"
-            self.attributes[name] = field.values * np.ones(3)
+            name = f"value{len(self._attributes)}"
+            self._attributes[name] = field.values * np.ones(3)
             color = self._attribute(name)
             return color if field.values.shape[-1] == 3 else {"type": "cycles_red", "color": color}
         values = field.values
@@ -122,110 +127,78 @@ class Textures:
         bitmap |= {"filter_type": field.domain.filter_type, "wrap_mode": field.domain.wrap_mode}
         if field.domain.to_uv != ATLAS.to_uv:
             bitmap["to_uv"] = [rounded(np.array(row)) for row in field.domain.to_uv]
-        return bitmap
+        mapping = self.use_coordinates(field.domain.coordinates)
+        return {"type": "cycles_mapped", "color": bitmap, **mapping} if mapping else bitmap
 
-    def use_coordinates(self, coordinates: Coordinates, user: Output) -> Plugin:
-        """Returns the parameters by which a plugin finds them."""
-        is_missing = coordinates.kind == "UV" and coordinates.name not in self.patch.mesh.uv_maps
-        if is_missing or self.coordinates not in (None, coordinates):
-            raise Unsupported(user)
-        self.coordinates = coordinates
-        return {}
+    def emission(self, field: Field) -> Plugin:
+        """Call this first: a point that is sampled on an emitter has only the mesh's own UVs."""
+        if isinstance(field.domain, Lookup):
+            self._coordinates = field.domain.coordinates
+        return self.color_texture(field)
 
-    def adopt(self, other: "Textures") -> bool:
-        """Give this patch the coordinates that the plugins of `other` need, if it can have them."""
-        self.coordinates = other.coordinates
-        return True
-
-    def normal_map(self, input: Input | None) -> Plugin | None:
-        source = input.source() if input else None
-        if input is None or source is None or is_plain_normal(source):
-            return None
-        try:
-            normals = self._normals(input, source)
-        except Unsupported as reason:
-            self.unsupported.append(reason.output)
-            return None
-        if not normals.domain and not normals.values[:2].any():
-            return None
-        return self.color_texture(Field(unit(normals.values) / 2 + 0.5, normals.domain))
-
-    def _normals(self, input: Input, source: Output) -> Field:
-        """In the frame of the UVs."""
-        normals, coordinates = self._tangent_space_normals(source)
-        self.use_coordinates(coordinates, source)
-        # Mitsuba's second tangent does not turn round where the UVs are mirrored.
-        self.reader.has_read_mesh = True
-        uv = coordinates_of(self.patch, coordinates)[..., :2]
-        if (np.linalg.det(uv[:, 1:] - uv[:, :1]) < 0).any():
-            if self._exact:
-                raise Unsupported(source)
-            self.warn(f"{source.title} has its green reversed where the UVs are mirrored.")
-        return normals
-
-    def _tangent_space_normals(self, source: Output) -> tuple[Field, Coordinates]:
-        """What a Normal Map node gives, and the UV map in whose frame that is."""
-        node, mesh = source.node, self.patch.mesh
-        if node.type != "NORMAL_MAP" or node.space != "TANGENT":
-            raise Unsupported(source)
-        coordinates = Coordinates("UV", node.uv_map or mesh.render_uv)
-        if coordinates.name not in mesh.uv_maps:
-            raise Unsupported(source)
-        colors = self.field(source.input("Color"))
-        strength = max(self.reader.constant(source.input("Strength"), source)[0], 0)
-        normals = (2 * colors.values - 1) * np.array([strength, strength, 1], np.float32)
-        normals[..., 2] = 1 + (normals[..., 2] - 1) * min(strength, 1)
-        if getattr(node, "convention", "OPENGL") == "DIRECTX":
-            normals[..., 1] *= -1
-        return Field(normals, colors.domain), coordinates
-
-    def tangent(self, input: Input) -> Plugin:
-        """A texture with the tangent's components in Mitsuba's shading frame."""
-        source, patch = input.source(), self.patch
-        node = source.node if source else None
-        if node and node.type == "TANGENT" and node.direction_type == "UV_MAP":
-            tangents = patch.tangents(patch.uv(node.uv_map))[:, None].repeat(3, axis=1)
-        else:
-            # Unless told otherwise, Cycles' tangents circle the Z axis.
-            axis = node.axis if node and node.type == "TANGENT" else "Z"
-            tangents = np.cross(_AXES[axis], patch.generated() - 0.5)
-            if source and not is_tangent(source):
-                try:
-                    world = self.reader.constant(input, source) * np.ones(3)
-                    tangents[:] = np.linalg.pinv(patch.to_world[:3, :3]) @ world
-                except Unsupported:
-                    self.warn(
-                        f"{source.title} cannot give the tangent, which circles the Z axis "
-                        "instead. Use a Tangent node, and the shader's Rotation."
-                    )
+    def tangent_texture(self, tangents: np.ndarray) -> Plugin:
+        """Turn a tangent at each corner, in the object's space, into one in the shading frame."""
         name = f"tangent{len(self._tangents)}"
         self._tangents[name] = tangents
         self.reader.has_read_mesh = True
         return self._attribute(name)
 
+    def use_coordinates(self, coordinates: Coordinates) -> Plugin:
+        """Return the parameters by which a plugin finds them: none if they are the mesh's UVs."""
+        if self._coordinates is None and self._is_sound(coordinates):
+            self._coordinates = coordinates
+        if coordinates == self._coordinates:
+            return {}
+        if coordinates not in self._mapped:
+            self._mapped.append(coordinates)
+        name = f"face_map{self._mapped.index(coordinates)}"
+        return {axis: {"type": "mesh_attribute", "name": name + axis} for axis in "uv"}
+
+    def adopt(self, other: "Textures") -> bool:
+        """Give this patch the coordinates that the plugins of `other` need, if it can have them."""
+        if other._mapped and other._coordinates and not self._is_sound(other._coordinates):
+            return False
+        self._coordinates, self._mapped = other._coordinates, other._mapped
+        return True
+
     def uv(self) -> np.ndarray | None:
-        """The UVs that the mesh must have, once all inputs are translated."""
-        if self.coordinates is None:
-            return self.patch.planar_uv() if self._tangents else None
-        return coordinates_of(self.patch, self.coordinates)[..., :2]
+        """Return the UVs that the mesh must have, once all inputs are translated."""
+        if self._coordinates:
+            return self._values(self._coordinates)
+        return self.patch.planar_uv() if self._mapped or self._tangents else None
 
     def all_attributes(self, uv: np.ndarray | None) -> dict[str, np.ndarray]:
-        attributes = dict(self.attributes)
+        attributes = dict(self._attributes)
         for name, tangents in self._tangents.items():
             normals = self.patch.normals()
             t = unit(np.cross(normals, self.patch.tangents(uv)[:, None]))
-            frames = np.stack([np.cross(t, normals), t, 0 * t], axis=-1)
+            side = 1 if self.purpose.is_tile else self.handedness
+            frames = np.stack([np.cross(t, normals), side * t, 0 * t], axis=-1)
             attributes[name] = np.einsum("tck,tckj->tcj", tangents, frames)
-        return {k: v.mean(axis=1) for k, v in attributes.items()} if self._per_face else attributes
+        if self._per_face:
+            attributes = {name: values.mean(axis=1) for name, values in attributes.items()}
+        # On each triangle, other coordinates are an affine function of the UVs as they are stored.
+        for index, coordinates in enumerate(self._mapped):
+            assert uv is not None
+            own, wanted = uv.astype(np.float32).astype(float), self._values(coordinates)
+            linear = np.linalg.pinv(own[:, 1:] - own[:, :1]) @ (wanted[:, 1:] - wanted[:, :1])
+            rows = np.concatenate([linear, wanted[:, :1] - own[:, :1] @ linear], axis=1)
+            attributes |= {f"map{index}u": rows[..., 0], f"map{index}v": rows[..., 1]}
+        return attributes
 
     def _attribute(self, name: str) -> Plugin:
         domain = "face" if self._per_face else "vertex"
         return {"type": "mesh_attribute", "name": f"{domain}_{name}"}
 
+    def _values(self, coordinates: Coordinates) -> np.ndarray:
+        if coordinates == ATLAS.coordinates:
+            return self._baker.atlas.uv
+        return coordinates_of(self.patch, coordinates)[..., :2]
 
-def is_tangent(source: Output) -> bool:
-    return source.node.type == "TANGENT" or source.socket.name == "Tangent"
-
-
-def is_plain_normal(source: Output) -> bool:
-    return source.node.type == "NEW_GEOMETRY" and source.socket.identifier == "Normal"
+    def _is_sound(self, coordinates: Coordinates) -> bool:
+        """Tell whether other coordinates can follow from these: next to no triangle is flat."""
+        uv = self._values(coordinates)
+        edges = uv[:, 1:] - uv[:, :1]
+        thickness = np.abs(np.linalg.det(edges)) / (np.abs(edges).max(axis=(1, 2)) + 1e-30)
+        areas = triangle_areas(self.patch.positions)
+        return bool(areas[thickness <= 1e-5 * np.abs(uv).max()].sum() < 1e-4 * areas.sum())

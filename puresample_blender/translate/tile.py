@@ -15,13 +15,13 @@ import numpy as np
 
 from puresample.errors import PureSampleError
 
-from .assets import store_array
+from .assets import store_array, write_recipe
 from .bounds import find_rectangle
 from .dyes import with_dyes
 from .parts import Part, PartWriter
-from .recipe import write_recipe
+from .purpose import Purpose, ThisBlender
 from .scratch import evaluate_for_render, object_mode
-from .shapes import Shape, gather_shapes
+from .shapes import Shape, gather_shapes, rendered_objects
 
 TILE_PROPERTY = "puresample_tile"
 _NOT_GEOMETRY = {"LIGHT", "CAMERA", "SPEAKER", "LIGHT_PROBE"}
@@ -55,7 +55,8 @@ def export_tile(
         to_tile = np.diag([1 / size, 1 / size, 1 / size, 1])
         to_tile[:3, 3] = -np.append(low, min(map(_height, shapes))) / size
         folder.mkdir(parents=True, exist_ok=True)
-        writer = PartWriter(folder, warnings, scene)
+        cycles = ThisBlender(scene) if "cycles" in bpy.context.preferences.addons else None
+        writer = PartWriter(folder, warnings, Purpose(is_tile=True, cycles=cycles))
         parts = []
         for shape in shapes:
             shape.matrices = to_tile @ shape.matrices
@@ -67,7 +68,7 @@ def export_tile(
         parts = with_dyes(parts, (high - low) / size)
     tables = sorted((_part_table(part, folder, size) for part in parts), key=repr)
     recipe = folder / "recipe.toml"
-    tile = [0, 0, *(high - low) / size]
+    tile = [0, 0, *((high - low) / size).tolist()]
     write_recipe({"source": "mesh", "up": "z", "tile": tile, "part": tables}, recipe)
     fingerprint = hashlib.sha256(recipe.read_bytes()).hexdigest()
     return TileExport(recipe, list(dict.fromkeys(warnings)), fingerprint)
@@ -98,13 +99,7 @@ def _check_kind(obj: bpy.types.Object | None) -> bpy.types.Object:
 
 def _members(root: bpy.types.Object, view_layer: bpy.types.ViewLayer) -> list[bpy.types.Object]:
     """The object, and those of its children that belong in the picture."""
-    rendered: set[bpy.types.Object] = set()
-    layers = [view_layer.layer_collection]
-    for layer in layers:
-        if not layer.collection.hide_render:
-            layers += layer.children
-            if not layer.exclude:
-                rendered.update(obj for obj in layer.collection.objects if not obj.hide_render)
+    rendered = set(rendered_objects(view_layer.layer_collection))
 
     def belongs(child: bpy.types.Object) -> bool:
         if child in rendered or root in rendered:

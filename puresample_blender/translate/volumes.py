@@ -75,4 +75,4 @@ def _uniform(shader: Output, key: str | int, textures: Textures) -> np.ndarray:
             f"a volume is the same throughout, so {reason.output.title} is ignored and "
             f'"{input.socket.name}" keeps the value typed into it.'
         )
-        return np.array(input.socket.default_value, float).ravel()[:3]
+        return input.typed()

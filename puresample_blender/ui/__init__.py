@@ -11,19 +11,13 @@ from . import (
     preferences,
     properties,
 )
+from .common import classes_in
 
 _CANCEL = bake_operators.PURESAMPLE_OT_cancel.bl_idname
 _MENU_ENTRIES = (*material_operators.MENU_ENTRIES, *export_operator.MENU_ENTRIES)
 
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
-    [
-        *properties.CLASSES,
-        *preferences.CLASSES,
-        *bake_operators.CLASSES,
-        *material_operators.CLASSES,
-        *export_operator.CLASSES,
-        *panels.CLASSES,
-    ]
+    classes_in(properties, preferences, bake_operators, material_operators, export_operator, panels)
 )
 
 

@@ -149,13 +149,3 @@ class PURESAMPLE_OT_edit_layers(Action, bpy.types.Operator):
             layers.move(index, target)
             index = target
         settings.layer_index = min(index, max(len(layers) - 1, 0))
-
-
-CLASSES = (
-    PURESAMPLE_OT_bake,
-    PURESAMPLE_OT_forget_tile,
-    PURESAMPLE_OT_cancel,
-    PURESAMPLE_OT_resume,
-    PURESAMPLE_OT_clear,
-    PURESAMPLE_OT_edit_layers,
-)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from types import ModuleType
 
 import blf
 import bpy
@@ -46,6 +47,17 @@ class Action:
                 self.report({"WARNING"}, warning)
         if failures := [job.message for job in jobs if job.state is State.FAILED]:
             raise PureSampleError("\n".join(failures))
+
+
+def classes_in(*modules: ModuleType) -> list[type]:
+    """Return the Blender classes that the modules define, in the order of their definitions."""
+    return [
+        member
+        for module in modules
+        for member in vars(module).values()
+        if isinstance(member, type) and issubclass(member, bpy.types.bpy_struct)
+        if member.__module__ == module.__name__
+    ]
 
 
 def wrap(text: str, fits: Callable[[str], bool]) -> Iterator[str]:

@@ -79,4 +79,3 @@ def _draw_entry(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
 
 
 MENU_ENTRIES = ((bpy.types.TOPBAR_MT_file_export, _draw_entry),)
-CLASSES = (PURESAMPLE_OT_export_for_renderer,)

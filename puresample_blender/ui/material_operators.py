@@ -240,13 +240,3 @@ MENU_ENTRIES = (
     (bpy.types.TOPBAR_MT_file_import, _draw_import),
     (bpy.types.TOPBAR_MT_file_export, _draw_export),
 )
-CLASSES = (
-    PURESAMPLE_OT_assign,
-    PURESAMPLE_OT_set_scale,
-    PURESAMPLE_OT_import_material,
-    PURESAMPLE_OT_export_material,
-    PURESAMPLE_OT_report,
-    PURESAMPLE_OT_fit,
-    PURESAMPLE_OT_add_node,
-    PURESAMPLE_MT_nodes,
-)

@@ -6,6 +6,7 @@ import bpy
 
 from puresample.errors import PureSampleError
 from puresample.material import Header
+from puresample.models import MODELS
 
 from ..baking import queue, results, tiles
 from ..baking.options import MIXTURE_ONLY
@@ -89,12 +90,12 @@ def _draw_options(layout: bpy.types.UILayout, context: bpy.types.Context) -> Non
     if source == "MEASURED":
         return
     switches = layout.column(align=True)
-    switches.enabled = settings.model == "mixture"
+    switches.enabled = MODELS[settings.model].is_editable
     if source == "TILE":
         switches.prop(settings, "dyes")
     switches.prop(settings, "transmission")
     header = _last_header(scene, tile)
-    if settings.model != "mixture":
+    if not switches.enabled:
         draw_text(layout, MIXTURE_ONLY, icon="INFO")
     elif header and not (settings.transmission or header.settings.transmission):
         share = header.walks.fell_through
@@ -154,6 +155,3 @@ class PURESAMPLE_PT_material(_Sidebar, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         draw_material(self.layout, context)
-
-
-CLASSES = (PURESAMPLE_UL_layers, PURESAMPLE_PT_bake, PURESAMPLE_PT_assign, PURESAMPLE_PT_material)

@@ -120,12 +120,3 @@ class PureSamplePreferences(bpy.types.AddonPreferences):
             layout.operator("puresample.remove_backend", icon="TRASH")
             draw_text(layout, f"It is in {folder}, and stays there if the add-on is uninstalled.")
         layout.prop(self, "python")
-
-
-CLASSES = (
-    PURESAMPLE_OT_install_backend,
-    PURESAMPLE_OT_check_backend,
-    PURESAMPLE_OT_remove_backend,
-    PURESAMPLE_OT_cancel_install,
-    PureSamplePreferences,
-)

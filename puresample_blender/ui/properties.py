@@ -134,6 +134,3 @@ class PureSampleSettings(_Options, bpy.types.PropertyGroup):
 
     def options(self) -> BakeOptions:
         return from_properties({name: getattr(self, name) for name in declarations(SCENE)})
-
-
-CLASSES = (PureSampleSurface, PureSampleLayer, PureSampleSettings)

@@ -23,6 +23,7 @@ from puresample_blender import engine
 from puresample_blender.engine import render, viewport
 from puresample_blender.engine.denoiser import find_denoiser
 from puresample_blender.engine.panels import PURESAMPLE_PT_render_warnings as WarningsPanel
+from puresample_blender.launcher.process import ReportingProcess
 
 
 def add_scene(**settings):
@@ -146,6 +147,7 @@ def test_the_last_renders_warnings_stay_in_the_panel(monkeypatch, tmp_path):
             return [] if process.failure else [{"event": "done", "output": args[3]}]
 
         process.poll = poll
+        process.follow = lambda cancelled: ReportingProcess.follow(process, cancelled)
         return process
 
     monkeypatch.setattr(render, "BackendProcess", render_at_once)

@@ -41,7 +41,8 @@ bpy.ops.puresample.import_material(filepath=material)
 bpy.ops.puresample.add_pyramids()
 bpy.ops.puresample.assign()
 own_packages = [path for path in sys.path if path.startswith(bpy.utils.user_resource("EXTENSIONS"))]
-assert importlib.machinery.PathFinder.find_spec("dtx_to_wif", own_packages)
+for name in ("charset_normalizer", "dtx_to_wif", "platformdirs", "tomli_w"):
+    assert importlib.machinery.PathFinder.find_spec(name, own_packages)
 assert not {"torch", "mitsuba", "drjit"} & set(sys.modules)
 assert "Online Access" in sys.modules[module].installer.obstacle()
 """

@@ -53,7 +53,7 @@ def running(tmp_path):
     results.store_for_tile(tile, tile.name, EARLIER)
     job = baking.bake_tile(tile, baking.BakeOptions(quality="high"), tmp_path / "out.puresample")
     assert holds_within(60, lambda: baking.queue.advance() or job.stage != "Starting")
-    return job, baking.queue.process.pid
+    return job, baking.queue.process._process.pid
 
 
 def assert_nothing_changed(tmp_path):
@@ -176,39 +176,19 @@ def test_a_wrong_interpreter_is_explained(monkeypatch, tmp_path, script, message
     assert not re.search("Unexpected|Internal error", str(raised.value))
 
 
-# How backend 0.1.0 reads its arguments.
-FIRST_RELEASE = """
-import argparse
-parser = argparse.ArgumentParser(prog="puresample")
-commands = parser.add_subparsers(dest="command")
-commands.add_parser("doctor").add_argument("--subprocess", action="store_true")
-parser.parse_args()
-"""
 LATER_RELEASE = "import puresample.cli as c; c.__version__ = '9.0'; raise SystemExit(c.main())"
 
 
 @pytest.mark.parametrize("arguments", [["doctor"], ["doctor", "--new-option"], ["new-command"]])
-@pytest.mark.parametrize(("release", "code"), [("0.1.0", FIRST_RELEASE), ("9.0", LATER_RELEASE)])
-def test_a_backend_of_another_release_is_noticed(monkeypatch, tmp_path, release, code, arguments):
-    (tmp_path / "backend.py").write_text(code)
+def test_a_backend_of_another_release_is_noticed(monkeypatch, tmp_path, arguments):
+    (tmp_path / "backend.py").write_text(LATER_RELEASE)
     python = tmp_path / "python"
     python.write_text(f'#!/bin/sh\nshift 2; exec "{sys.executable}" "{tmp_path}/backend.py" "$@"')
     python.chmod(0o755)
     monkeypatch.setenv("PURESAMPLE_PYTHON", str(python))
-    expected = (
-        f"^The backend is release {release}, and the add-on is {__version__}.*Install Backend"
-    )
+    expected = f"^The backend is release 9.0, and the add-on is {__version__}.*Install Backend"
     with pytest.raises(PureSampleError, match=expected):
         run_backend(arguments)
-
-
-def test_an_addon_that_sends_no_version_is_told_to_update():
-    material = stored_materials.path("mixture")
-    command = [sys.executable, "-m", "puresample", "info", "--subprocess", material]
-    process, events = ReportingProcess(command), []
-    assert holds_within(60, lambda: events.extend(process.poll()) or process.finished)
-    assert [event["event"] for event in events] == ["warning", "done"]
-    assert "Install from Disk" in events[0]["message"]
 
 
 def test_a_full_disk_fails_one_job_and_not_the_next():

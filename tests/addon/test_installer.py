@@ -13,6 +13,9 @@ from types import SimpleNamespace
 
 import bpy
 import pytest
+from platformdirs.macos import MacOS
+from platformdirs.unix import Unix
+from platformdirs.windows import Windows
 
 from puresample.errors import PureSampleError
 from puresample_blender import installer
@@ -101,16 +104,20 @@ def test_platforms_with_wheels_are_accepted():
         assert platform_problem(*machine) is None
 
 
-def test_the_environment_is_in_the_platforms_data_folder(tmp_path):
-    variables = {"LOCALAPPDATA": str(tmp_path / "Local"), "XDG_DATA_HOME": str(tmp_path / "share")}
-    for platform, parent in [
-        ("win32", tmp_path / "Local"),
-        ("linux", tmp_path / "share"),
-        ("darwin", Path.home() / "Library/Application Support"),
+def test_the_environment_is_in_the_platforms_data_folder(tmp_path, monkeypatch):
+    monkeypatch.delenv("PURESAMPLE_HOME")
+    monkeypatch.setattr("platformdirs.windows.get_win_folder", lambda _: str(tmp_path / "Local"))
+    for folders, xdg, parent in [
+        (Windows, "", tmp_path / "Local"),
+        (Unix, str(tmp_path / "share"), tmp_path / "share"),
+        (Unix, "", Path.home() / ".local/share"),
+        (MacOS, "", Path.home() / "Library/Application Support"),
     ]:
-        assert environment.data_folder(platform, variables).parent == parent / "puresample"
-        chosen = variables | {"PURESAMPLE_HOME": str(tmp_path)}
-        assert environment.data_folder(platform, chosen).parent == tmp_path
+        monkeypatch.setattr("platformdirs.PlatformDirs", folders)
+        monkeypatch.setenv("XDG_DATA_HOME", xdg)
+        assert environment.data_folder().parent == parent / "puresample"
+    monkeypatch.setenv("PURESAMPLE_HOME", str(tmp_path))
+    assert environment.data_folder().parent == tmp_path
 
 
 def test_the_certificate_advice_names_every_variable_that_counts(tmp_path, monkeypatch):
@@ -218,7 +225,6 @@ def wheels(tmp_path, monkeypatch):
     (folder := tmp_path / "wheels").mkdir()
     monkeypatch.setattr(environment, "WHEELS", folder)
     monkeypatch.setenv("PURESAMPLE_HOME", str(tmp_path / "user é"))
-    monkeypatch.setattr(environment, "former_folder", lambda: tmp_path / "former")
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     monkeypatch.setattr(interpreter, "chosen_python", lambda: None)
     monkeypatch.setenv("PIP_CONFIG_FILE", os.devnull)
@@ -261,7 +267,7 @@ def test_nothing_is_downloaded_without_online_access(wheels):
         installer.install()
 
 
-def test_offline_from_the_former_folder_through_updates_to_removal(wheels, tmp_path, monkeypatch):
+def test_offline_from_installation_through_updates_to_removal(wheels, tmp_path, monkeypatch):
     monkeypatch.setenv("PIP_TARGET", str(tmp_path / "elsewhere"))
     write_wheel(wheels, "torch", TORCH_VERSION)
     write_wheel(wheels, "mitsuba", "1")
@@ -269,13 +275,11 @@ def test_offline_from_the_former_folder_through_updates_to_removal(wheels, tmp_p
         archive.addfile(tarfile.TarInfo("llvm"), io.BytesIO())
     release(wheels, "1")
     assert not interpreter.has_backend()
-    with monkeypatch.context() as as_first_release:
-        as_first_release.setattr(environment, "data_folder", environment.former_folder)
-        bpy.ops.puresample.install_backend()
+    bpy.ops.puresample.install_backend()
     reply = installer.queue.jobs[-1].reply
     assert (reply["message"], reply["llvm"], reply["words"][-1]) == ("1", True, "--no-download")
     python = interpreter.backend_python()
-    assert python.is_relative_to(tmp_path / "former")
+    assert python.is_relative_to(tmp_path / "user é")
     assert not (tmp_path / "elsewhere").exists()
 
     job = installer.install()
@@ -283,7 +287,7 @@ def test_offline_from_the_former_folder_through_updates_to_removal(wheels, tmp_p
         installer.queue.advance()
     bpy.ops.puresample.cancel_install()
     assert job.state is State.CANCELLED
-    assert not os.listdir(environment.data_folder())
+    assert sorted(os.listdir(environment.data_folder())) == ["env1", "installed.json"]
 
     release(wheels, "2")
     assert interpreter.backend_python() == python
@@ -300,7 +304,7 @@ def test_offline_from_the_former_folder_through_updates_to_removal(wheels, tmp_p
 
     bpy.ops.puresample.remove_backend()
     assert not interpreter.has_backend()
-    assert not os.listdir(tmp_path / "former")
+    assert not os.listdir(environment.data_folder())
 
 
 @pytest.mark.skipif(this_platform()[:2] != ("linux", "x86_64"), reason="takes LLVM from a wheel")
@@ -316,14 +320,12 @@ def test_online_from_own_sources_then_an_extra_then_a_new_blender(wheels, tmp_pa
     monkeypatch.setattr(installer, "bpy", SimpleNamespace(app=network))
     extras = ["reader; extra == 'instruments'", "tool; extra == 'dev'"]
     release(wheels, "1", "mitsuba", LLVM_ON_PYPI, *extras)
-    (tmp_path / "former" / "env1").mkdir(parents=True)
 
     bpy.ops.puresample.install_backend()
     assert installer.queue.jobs[-1].warnings == ["LLVM was taken from PyPI instead."]
     assert installer.queue.jobs[-1].reply["ok"]
     assert installed("torch") == [f"torch-{TORCH_VERSION}+cpu"]
     assert environment.installed_folder().is_relative_to(tmp_path / "user é")
-    assert not os.listdir(tmp_path / "former")
 
     def bake():
         work = lambda job: installer.run_with_extras(job, lambda: BackendProcess(["bake"]))  # noqa: E731
@@ -386,7 +388,6 @@ def test_only_one_blender_at_a_time_changes_the_folder(wheels, monkeypatch):
 
 @pytest.mark.parametrize("record", [b"", b"[]", b'{"folder": 1}', b'{"folder": "../.."}', b"\xff"])
 def test_a_damaged_record_means_no_backend(wheels, record):
-    for folder in (environment.data_folder(), environment.former_folder()):
-        folder.mkdir(parents=True)
-        (folder / "installed.json").write_bytes(record)
+    environment.data_folder().mkdir(parents=True)
+    (environment.data_folder() / "installed.json").write_bytes(record)
     assert not interpreter.has_backend()

@@ -9,6 +9,7 @@ from addon.modelled_tiles import (
     Exported,
     add_floor,
     add_mesh,
+    add_object,
     add_wedge,
     assert_warned,
     scatter,
@@ -24,7 +25,7 @@ from addon.rendered_scenes import (
     show,
     with_nodes,
 )
-from puresample_blender.translate import atlas, export_parts
+from puresample_blender.translate import export_parts, procedurals
 
 RED = (0.8, 0.1, 0.1, 1)
 SIZE = 16
@@ -32,7 +33,7 @@ SIZE = 16
 
 @pytest.fixture(autouse=True)
 def small_atlas(monkeypatch):
-    monkeypatch.setattr(atlas, "TEXELS", 256**2)
+    monkeypatch.setattr(procedurals, "TEXELS_WITHOUT_VIEW", 128**2)
 
 
 def look_down(samples=1):
@@ -181,6 +182,26 @@ def test_a_shader_inside_a_group_is_baked_without_uvs_and_nothing_is_left_behind
     np.testing.assert_allclose(exported.picture(SIZE), cycles_picture(), atol=0.01)
 
 
+@pytest.mark.parametrize("copies", [1, 2])
+def test_an_image_keeps_its_pixels_beside_a_procedural(copies):
+    surface = material()
+    tree = surface.node_tree
+    shaders = [output(tree, "BsdfDiffuse", Color=paint(tree)) for paint in (noise, image_node)]
+    mix = add_node(tree, "MixShader")
+    for socket, shader in zip(mix.inputs[1:], shaders, strict=True):
+        tree.links.new(shader, socket)
+    show(tree, mix)
+    tile = add_floor(surface, uv=True)
+    if copies == 2:
+        tile.data.transform(np.diag([0.5, 1, 1, 1]).tolist())
+        twin = tile.copy()
+        twin.parent, twin.location.x = tile, 0.5
+        bpy.context.scene.collection.objects.link(twin)
+    exported = Exported(tile)
+    assert not exported.warnings and "cycles_mapped" in str(exported.parts)
+    assert np.abs(exported.picture(SIZE, 1024) - cycles_picture(16)).mean() < 0.01
+
+
 def test_baking_holds_on_slivers():
     rim = [(x, 0, 0) for x in np.linspace(0, 1, 200) ** 3]
     faces = [(i, i + 1, 200) for i in range(199)] + [(199, 201, 200), (0, 200, 202)]
@@ -188,11 +209,11 @@ def test_baking_holds_on_slivers():
     np.testing.assert_allclose(Exported(tile).picture(SIZE), cycles_picture(), atol=0.02)
 
 
-@pytest.mark.parametrize("kind", ["normal map", "mirrored normal map", "bump"])
+@pytest.mark.parametrize("kind", ["normal map", "mirrored normal map", "bump", "mirrored bump"])
 def test_normals_lean_as_in_cycles(kind):
     surface = material("BsdfAnisotropic", Color=(1, 1, 1, 1), Roughness=0)
     tree = surface.node_tree
-    if kind == "bump":
+    if "bump" in kind:
         height = output(tree, "TexNoise", Scale=2, Detail=0)
         normal = output(tree, "Bump", Height=height, Distance=0.1)
     else:
@@ -202,7 +223,9 @@ def test_normals_lean_as_in_cycles(kind):
     tile = add_floor(surface, uv=True)
     if kind == "mirrored normal map":
         tile.data.uv_layers[0].uv.foreach_set("vector", np.array(SQUARE, "f")[:, 1::-1].ravel())
-    exported = Exported(tile)
+    if kind == "mirrored bump":
+        tile.parent, tile.scale.x, tile.location.x = add_object(None, "Root"), -1, 1
+    exported = Exported(tile.parent or tile)
     # Older Blenders take a bump's slope across a whole pixel, so the pixels must be small.
     render = look_down().render
     render.resolution_x = render.resolution_y = 15 * SIZE

@@ -8,25 +8,24 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
 
 import bpy
 
 from puresample.errors import PureSampleError
 from puresample.files import check_writable
 from puresample.material import describe_error
+from puresample.models import MODELS
 from puresample.progress import TextReporter
 
 from . import baking, storage
 from .assignment import assign, check_assignable, scale_for
 from .baking import options, results
 from .baking.cluster import Cluster
+from .baking.outputs import Source, distinct_names, note_origin, write_output
 from .baking.tiles import scripted_options
 from .engine import check_still_path, render_still
 from .jobs import Job, State
 from .launcher.interpreter import backend_python
-
-Source: TypeAlias = bpy.types.Object | Path
 
 _NAME_OPTIONS = ("--object", "--assign")
 
@@ -99,8 +98,11 @@ def _run(args: argparse.Namespace, reporter: TextReporter) -> int:
     targets = [_object(name) for name in args.assign]
     several = len(sources) + len(missing) > 1
     _check(args, sources, targets, several)
-    names = _distinct_names(sources)
-    outputs = _outputs(args.output, names, several)
+    folder = _output_folder(args.output, several)
+    if args.output and not folder:
+        check_writable(args.output, [Path(bpy.data.filepath), *(args.source or ())])
+    names = distinct_names(sources, folder)
+    outputs = [folder / storage.file_name(name) if folder else args.output for name in names]
     for message in missing:
         reporter.error(message)
 
@@ -112,13 +114,24 @@ def _run(args: argparse.Namespace, reporter: TextReporter) -> int:
         baking.queue.add(cluster.job)
         jobs = list(jobs)
         _follow(cluster.job, reporter)
-    baked = []
-    for job in jobs:
-        if _follow(job, reporter):
-            material = bpy.context.scene.puresample.material
-            summary = describe_error(results.header_of(material))
-            reporter.done(" ".join(filter(None, [f"{material.name}:", job.message, summary])))
-            baked.append(material)
+    baked, failures = [], len(missing)
+    for job, source, output in zip(jobs, sources, outputs, strict=True):
+        if not _follow(job, reporter):
+            failures += 1
+            continue
+        material = bpy.context.scene.puresample.material
+        note_origin(material, source)
+        baked.append(material)
+        try:
+            if output:
+                write_output(material, source, output, in_folder=bool(folder))
+        except PureSampleError as error:
+            # The material is in the open file, so --save and --render still get it.
+            reporter.error(str(error))
+            failures += 1
+            continue
+        summary = describe_error(results.header_of(material))
+        reporter.done(" ".join(filter(None, [f"{material.name}:", job.message, summary])))
     if not baked:
         return 1
     assign(baked[0], *targets)
@@ -128,7 +141,7 @@ def _run(args: argparse.Namespace, reporter: TextReporter) -> int:
         _save(args.save)
     if args.render:
         render_still(bpy.context.scene, args.render)
-    return int(len(baked) < len(sources) + len(missing))
+    return int(failures > 0)
 
 
 def _bake(
@@ -184,11 +197,9 @@ def _check(
         raise PureSampleError("--set-scale needs an object to measure. Name it with --assign.")
     if args.up and not args.source:
         raise PureSampleError("--up turns a mesh file of --source. An object's Z axis is its up.")
-    if args.model not in (None, "mixture") and (args.dyes or args.transmission):
+    if args.model and not MODELS[args.model].is_editable and (args.dyes or args.transmission):
         raise PureSampleError(f"{options.MIXTURE_ONLY} Leave out --model {args.model}.")
     check_assignable(targets, [source for source in sources if not isinstance(source, Path)])
-    if args.output and args.output.resolve() in (path.resolve() for path in args.source or ()):
-        raise PureSampleError(f"--output would replace the source, {args.output}. Name another.")
     if args.save:
         check_writable(args.save)
     if args.render:
@@ -200,27 +211,13 @@ def _check(
     backend_python()
 
 
-def _distinct_names(sources: list[Source]) -> list[str]:
-    """They differ also as the names of files, on any system."""
-    names: dict[str, str] = {}
-    for source in sources:
-        name = source.stem if isinstance(source, Path) else source.name
-        while storage.file_name(name).casefold() in names:
-            name += "_"
-        names[storage.file_name(name).casefold()] = name
-    return list(names.values())
-
-
-def _outputs(output: Path | None, names: list[str], several: bool) -> list:
-    if not output:
-        return [None] * len(names)
-    if not several and not output.is_dir():
-        check_writable(output)
-        return [output] * len(names)
-    if not output.is_dir():
+def _output_folder(output: Path | None, several: bool) -> Path | None:
+    if output and output.is_dir():
+        check_writable(output / "material.puresample")
+        return output
+    if output and several:
         raise PureSampleError(f"For several tiles, --output is a folder. {output} is not one.")
-    check_writable(output / "material.puresample")
-    return [output / storage.file_name(name) for name in names]
+    return None
 
 
 def _follow(job: Job, reporter: TextReporter) -> bool:

@@ -1,7 +1,6 @@
 """A baked material in the formats of other programs, with the values that its node gives it."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import bpy
 import numpy as np
@@ -77,10 +76,8 @@ def export_for_renderer(material: bpy.types.Material, output: str, spectral: boo
     choose_format(output, spectral)
 
     def work(job: Job) -> Steps:
-        source = Path(job.scratch_folder(), "material.puresample")
-        source.write_bytes(data)
         options = [*values.arguments(), *["--spectral"] * spectral]
-        yield BackendProcess(["export", source, f"--output={output}", *options])
+        yield BackendProcess(["export", job.material_file(data), f"--output={output}", *options])
         job.message = job.reply["message"]
 
     job = Job(f"Export of {material.name}", work)

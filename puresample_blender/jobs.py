@@ -64,6 +64,12 @@ class Job:
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         return folder
 
+    def material_file(self, data: bytes) -> Path:
+        """Write a material where the backend can read it for as long as the job lasts."""
+        path = self.scratch_folder() / "material.puresample"
+        path.write_bytes(data)
+        return path
+
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)

@@ -14,6 +14,8 @@ import bpy
 import numpy as np
 from bpy import types
 
+from ..translate.meshes import read_array
+
 _DIGEST = "puresample_tile_digest"
 # Another version of Blender has other properties, and so other digests.
 _VERSION = "{}.{}:".format(*bpy.app.version)
@@ -60,8 +62,7 @@ def _hash(*values: Any) -> str:
 
 def _array(items: Any, name: str, width: int, kind: type = np.float32) -> str:
     """Empty if all are zero: Blender adds and drops such layers as it pleases."""
-    values: np.ndarray = np.empty(len(items) * width, kind)
-    items.foreach_get(name, values)
+    values = read_array(items, name, width, kind)
     return hashlib.sha256(values.data).hexdigest() if values.any() else ""
 
 

@@ -27,7 +27,7 @@ class Cluster:
 
     def __init__(self, address: str) -> None:
         self.job = Job("Cluster", self._work)
-        self._address = address
+        self.flag = f"--scheduler={address}"
         self._folder = self.job.scratch_folder()
         self._batches: list[_Batch] = []
 
@@ -49,7 +49,7 @@ class Cluster:
         processes, failures = [], []
         try:
             for batch in self._batches:
-                options = ["-o", str(batch.folder), f"--scheduler={self._address}"]
+                options = ["-o", str(batch.folder), self.flag]
                 command = ["bake", *map(str, batch.sources.values()), *options, *batch.arguments]
                 processes.append(BackendProcess(command))
             for process in processes:

@@ -12,6 +12,7 @@ from typing import Any
 import bpy
 
 from puresample.material.header import MAX_TEXTURE
+from puresample.models import MODELS
 
 QUALITIES = [
     ("draft", "Draft", "A first look", 0),
@@ -19,11 +20,7 @@ QUALITIES = [
     ("high", "High", "For close-ups and sharp highlights; several times as long", 2),
     ("paper", "Paper", "The sizes and schedules of the paper; needs a GPU", 3),
 ]
-MODELS = [
-    ("mixture", "Mixture", "The quickest to bake and to render", 0),
-    ("flow", "Flow", "The paper's flow matching; very slow. No dyes or transmission", 1),
-    ("meanflow", "MeanFlow", "The paper's accelerated variant. No dyes or transmission", 2),
-]
+MODEL_ITEMS = [(m.name, m.label, m.description, i) for i, m in enumerate(MODELS.values())]
 DEVICES = [
     ("auto", "Automatic", "An NVIDIA GPU if one works, else the CPU", 0),
     ("cpu", "CPU", "Bake on the processor", 1),
@@ -50,7 +47,7 @@ def _option(
 
 @dataclass(frozen=True)
 class BakeOptions:
-    model: str = _option("mixture", "Model", "What kind of network learns it", items=MODELS)
+    model: str = _option("mixture", "Model", "What kind of network learns it", items=MODEL_ITEMS)
     quality: str = _option("standard", "Quality", "How long it learns", items=QUALITIES)
     texture: int = _option(
         0, "Resolution", "Texels along a side of the tile", min=1, soft_max=256, max=MAX_TEXTURE
@@ -66,17 +63,17 @@ class BakeOptions:
     up: str = _option("auto", "Up Axis", "The upward axis of a mesh file", (SCENE,), items=UP_AXES)
 
     @property
-    def is_mixture(self) -> bool:
-        return self.model == "mixture"
+    def is_editable(self) -> bool:
+        return MODELS[self.model].is_editable
 
     def arguments(self) -> list[str]:
         """For `puresample bake`. Dyes are not among them, but part of the recipe."""
         names = ["model", "quality", "texture", "device", "seed"] + ["up"] * (self.up != "auto")
-        flags = ["--transmission"] if self.transmission and self.is_mixture else []
+        flags = ["--transmission"] if self.transmission and self.is_editable else []
         return [f"--{name}={getattr(self, name)}" for name in names] + flags + effort()
 
     def warnings(self) -> list[str]:
-        if self.transmission and not self.is_mixture:
+        if self.transmission and not self.is_editable:
             return [f"No light passes through this material. {MIXTURE_ONLY}"]
         return []
 

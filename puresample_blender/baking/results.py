@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import bpy
-import numpy as np
 
 from puresample.errors import PureSampleError
 from puresample.material import Header, describe_error
@@ -84,18 +83,12 @@ def set_preview(material: bpy.types.Material, picture: Path) -> None:
     preview = material.preview_ensure()
     try:
         preview.image_size = image.size[:]
-        preview.image_pixels_float.foreach_set(_pixels(image))
+        preview.image_pixels_float.foreach_set(image.pixels[:])
         image.scale(32, 32)
         preview.icon_size = image.size[:]
-        preview.icon_pixels_float.foreach_set(_pixels(image))
+        preview.icon_pixels_float.foreach_set(image.pixels[:])
     finally:
         bpy.data.images.remove(image)
-
-
-def _pixels(image: bpy.types.Image) -> np.ndarray:
-    pixels = np.empty(len(image.pixels), np.float32)
-    image.pixels.foreach_get(pixels)
-    return pixels
 
 
 def push_undo(message: str) -> None:

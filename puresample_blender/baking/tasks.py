@@ -23,12 +23,11 @@ from ..translate.scratch import object_mode
 from . import changes, ownership, results, tiles
 from .cluster import Cluster
 from .options import BakeOptions, effort
+from .outputs import header_at
 
 queue = JobQueue()
 finished_bakes: dict[str, bytes] = {}
 """By `tile_key`, so that a result that Undo took away need not be baked again."""
-
-_PREVIEW_SIZE = "256"
 
 
 def top_tiles(objects: Sequence[bpy.types.Object]) -> list[bpy.types.Object]:
@@ -44,7 +43,10 @@ def bake_tile(
     preview: bool = True,
     cluster: Cluster | None = None,
 ) -> Job:
-    """Bake an object with its children. A tile that is refused gives a job that has failed."""
+    """Bake an object with its children. A tile that is refused gives a job that has failed.
+
+    `output` is the file that the caller will write. An equal bake there is not made again.
+    """
     name, uid, size = tile.name, tile.session_uid, tile.puresample.size
     options = replace(options, up="auto")
 
@@ -58,14 +60,14 @@ def bake_tile(
         present = results.by_uid(bpy.data.objects, uid)
         material = results.store_for_tile(present, name, data, size, job.warn)
         changes.note_bake(material, digest)
-        yield from _finish(job, material, data, output, preview)
+        yield from _finish(job, material, data, preview)
 
     job = Job(name, work, warnings=options.warnings())
     try:
         folder = job.scratch_folder()
         with object_mode([tile, *tile.children_recursive]):
             depsgraph = bpy.context.evaluated_depsgraph_get()
-            export = export_tile(tile, depsgraph, folder, dyes=options.dyes and options.is_mixture)
+            export = export_tile(tile, depsgraph, folder, dyes=options.dyes and options.is_editable)
             digest = changes.tile_digest(tile)
         recipe = export.recipe.rename(folder / storage.file_name(name[:50], ".toml"))
     except (PureSampleError, OSError) as error:
@@ -92,10 +94,8 @@ def _earlier_bake(key: str, output: Path | None) -> bytes | None:
         with contextlib.suppress(PureSampleError):
             if serves(storage.stored_header(group)):
                 return storage.stored_bytes(group)
-    with contextlib.suppress(PureSampleError):
-        if output and serves(read_material(output).header):
-            return output.read_bytes()
-    return None
+    header = header_at(output) if output else None
+    return output.read_bytes() if output and header and serves(header) else None
 
 
 def bake_recipe(
@@ -106,29 +106,46 @@ def bake_recipe(
     preview: bool = True,
     cluster: Cluster | None = None,
 ) -> Job:
-    """Bake into the material `name`. `write` is given a folder, and returns the file to bake."""
+    """Bake into the material `name`. `write` is given a folder, and returns the file to bake.
+
+    `output` is the file that the caller will write. The job fails at once if the source reads it.
+    """
 
     def work(job: Job) -> Steps:
         data = (yield from bake()).read_bytes()
         if earlier := ownership.material_named(name):
             ownership.part_from_original(earlier)
         material = results.store(earlier, name, data, job.warn)
-        yield from _finish(job, material, data, output, preview)
+        yield from _finish(job, material, data, preview)
 
     job = Job(name, work, warnings=options.warnings())
-    bake = _baker(job, write(job.scratch_folder()), options, cluster)
+    # Only the backend knows a recipe's inputs, so it replaces or refuses a file that may be one.
+    may_be_input = output and output.exists() and not header_at(output)
+    source = write(job.scratch_folder())
+    bake = _baker(job, source, options, cluster, output if may_be_input else None)
     return queue.add(job)
 
 
 def _baker(
-    job: Job, source: Path, options: BakeOptions, cluster: Cluster | None
+    job: Job,
+    source: Path,
+    options: BakeOptions,
+    cluster: Cluster | None,
+    output: Path | None = None,
 ) -> Callable[[], Generator[ReportingProcess, None, Path]]:
-    """The steps that bake `source`, or take what the cluster has made of it, and give the file."""
+    """Return the steps that bake `source`, or take the cluster's bake of it, and give the file.
+
+    With `output`, the bake is a command of its own, which writes there.
+    """
     arguments = options.arguments()
-    result = cluster.add(source, arguments) if cluster else job.scratch_folder() / "a.puresample"
+    if cluster and not output:
+        result = cluster.add(source, arguments)
+    else:
+        result = output or job.scratch_folder() / "a.puresample"
+        arguments += [cluster.flag] if cluster else []
 
     def steps() -> Generator[ReportingProcess, None, Path]:
-        if not cluster:
+        if output or not cluster:
             command = ["bake", str(source.absolute()), "-o", str(result), *arguments]
             yield from installer.run_with_extras(job, lambda: BackendProcess(command))
         elif not result.exists():
@@ -138,31 +155,18 @@ def _baker(
     return steps
 
 
-def _finish(
-    job: Job, material: bpy.types.Material, data: bytes, output: Path | None, preview: bool
-) -> Steps:
+def _finish(job: Job, material: bpy.types.Material, data: bytes, preview: bool) -> Steps:
     results.push_undo("Bake PureSample")
-    if output:
-        storage.export_material(material, output, data)
     has_preview = material.preview and material.preview.is_image_custom
     if preview and not (job.message and has_preview):
         yield from _preview(job, material.session_uid, data)
 
 
-def _material_file(data: bytes, folder: Path) -> Path:
-    path = folder / "material.puresample"
-    path.write_bytes(data)
-    return path
-
-
 def _preview(job: Job, uid: int, data: bytes) -> Steps:
     job.stage, job.fraction, job.seconds_left = "Rendering a preview", 0, None
-    folder = job.scratch_folder()
-    picture = folder / "preview.png"
+    picture = job.scratch_folder() / "preview.png"
     try:
-        yield BackendProcess(
-            ["preview", _material_file(data, folder), "-o", picture, "--size", _PREVIEW_SIZE]
-        )
+        yield BackendProcess(["preview", job.material_file(data), "-o", picture, "--size", "256"])
     except PureSampleError as error:
         job.warn(f"There is no preview. {error}")
         return
@@ -181,9 +185,8 @@ def fit_closures(material: bpy.types.Material) -> Job:
     name, uid, data = material.name, material.session_uid, storage.material_data(material)
 
     def work(job: Job) -> Steps:
-        folder = job.scratch_folder()
-        fitted = folder / "fitted.puresample"
-        yield BackendProcess(["fit", _material_file(data, folder), "-o", fitted, *effort()])
+        fitted = job.scratch_folder() / "fitted.puresample"
+        yield BackendProcess(["fit", job.material_file(data), "-o", fitted, *effort()])
         earlier = results.by_uid(bpy.data.materials, uid)
         # It may have been baked anew while this job waited.
         if storage.is_replaceable(earlier) and storage.material_data(earlier) == data:
@@ -202,7 +205,7 @@ def write_report(material: bpy.types.Material, path: Path, show: bool = False) -
     check_writable(path)
 
     def work(job: Job) -> Steps:
-        yield BackendProcess(["report", _material_file(data, job.scratch_folder()), "-o", path])
+        yield BackendProcess(["report", job.material_file(data), "-o", path])
         job.message = f"Wrote {path}"
         if show:
             bpy.ops.wm.url_open(url=path.absolute().as_uri())

@@ -40,8 +40,8 @@ REAL_SIZE = {
 
 
 def _choices(name: str) -> list[str]:
-    """An enum's identifiers, each at its number."""
-    return [item[0] for item in _DECLARED[name].get("items", ())]
+    """Return an enum's identifiers, each at its number. Other settings have none."""
+    return [item[0] for item in _DECLARED.get(name, {}).get("items", ())]
 
 
 def _own(tile: bpy.types.Object) -> dict[str, Any]:
@@ -55,12 +55,8 @@ def _as_last_baked(tile: bpy.types.Object) -> dict[str, Any]:
         if tile.puresample_baked:
             header = results.header_of(tile.puresample_baked)
             values = to_properties({"model": header.model, **asdict(header.settings)})
-            return {n: v for n, v in values.items() if not _has_choices(n) or v in _choices(n)}
+            return {n: v for n, v in values.items() if not _choices(n) or v in _choices(n)}
     return {}
-
-
-def _has_choices(name: str) -> bool:
-    return "items" in _DECLARED.get(name, ())
 
 
 def _setting(name: str) -> Any:
@@ -68,7 +64,7 @@ def _setting(name: str) -> Any:
         if name in self:
             return self[name]
         value = _as_last_baked(self.id_data).get(name, getattr(bpy.context.scene.puresample, name))
-        return _choices(name).index(value) if _has_choices(name) else value
+        return _choices(name).index(value) if _choices(name) else value
 
     def put(self: bpy.types.PropertyGroup, value: Any) -> None:
         self[name] = value

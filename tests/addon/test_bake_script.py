@@ -84,6 +84,52 @@ def test_files_of_one_name_give_two_materials_and_a_missing_one_is_named(asked, 
     assert len(names) == 2
 
 
+def test_a_later_run_replaces_only_the_same_sources_material_and_file(asked, tmp_path):
+    for folder in ("a", "b", "out"):
+        Path(folder).mkdir()
+    for path in ("a/tile.obj", "b/tile.obj", "out/tile.puresample"):
+        Path(path).write_text("mine")
+    for source, name in [("a", "tile_"), ("b", "tile__")] * 2:
+        assert main(["--source", f"{source}/tile.obj", "--output", "out"]) == 0
+        assert bpy.context.scene.puresample.material.name == name
+    assert {path.stem for path in Path("out").glob("*.puresample")} == {"tile", "tile_", "tile__"}
+    assert Path("out/tile.puresample").read_text() == "mine"
+    for source, name in [("a", "tile"), ("b", "tile__")]:
+        assert main(["--source", f"{source}/tile.obj"]) == 0
+        assert bpy.context.scene.puresample.material.name == name
+
+
+def test_tiles_of_one_name_in_two_files_keep_their_own_outputs(asked, tmp_path):
+    for blend, size in (("a.blend", 1), ("b.blend", 2)):
+        bpy.data.objects["Tile é"].scale.z = size
+        bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / blend))
+    for blend in ("a.blend", "b.blend", "a.blend", "b.blend", "saved.blend"):
+        bpy.ops.wm.open_mainfile(filepath=str(tmp_path / blend))
+        assert main(["--object", "Tile é", "--output", ".", "--save", "saved.blend"]) == 0
+    assert {path.stem for path in tmp_path.glob("*.puresample")} == {"Tile é", "Tile é_"}
+
+
+def test_an_output_that_the_recipe_reads_is_refused(capsys):
+    mesh = "v 0 0 0\nv 1 0 0\nv 1 1 0\nf 1 2 3\n"
+    Path("tile.obj").write_text(mesh)
+    Path("tile.toml").write_text('source = "mesh"\nup = "z"\n[[part]]\nfile = "tile.obj"\n')
+    for output in ("tile.obj", "tile.toml"):
+        assert main(["--source", "tile.toml", "--output", output]) == 1
+        assert "would replace the source" in capsys.readouterr().err
+    assert Path("tile.obj").read_text() == mesh
+
+
+def test_a_bake_outlives_an_output_that_cannot_be_written(asked, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    Path("out").mkdir()
+    monkeypatch.setattr(baking.results, "push_undo", lambda _: Path("out").rmdir())
+    assert main(["--object", "Tile é", "--output", "out/a.puresample", "--save", "a.blend"]) == 1
+    kept = capsys.readouterr().err.partition("The bake is kept as ")[2].splitlines()[0]
+    assert read_material(kept).header.source.name == "Tile é"
+    with bpy.data.libraries.load(str(tmp_path / "a.blend"), assets_only=True) as (assets, _):
+        assert assets.materials == ["Tile é Baked"]
+
+
 def test_a_cluster_bakes_what_is_due_and_one_failure_does_not_stop_it(quick_bakes, capsys):
     Path("bad.toml").write_text('source = "microfacet"\nalfa = 0.5\n')
     place = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}

@@ -112,7 +112,7 @@ def test_the_choices_are_the_backends():
     from puresample.runtime.devices import DEVICES
     from puresample.training.settings import QUALITIES
 
-    offered = (options.MODELS, options.DEVICES, options.QUALITIES)
+    offered = (options.MODEL_ITEMS, options.DEVICES, options.QUALITIES)
     for items, known in zip(offered, (MODELS, DEVICES, QUALITIES), strict=True):
         assert {item[0] for item in items} == set(known)
 

@@ -11,6 +11,7 @@ from ..bsdf import load_bsdf
 from ..files import check_writable
 from ..material import Material
 from ..material.measurements import Match
+from ..models import MODELS
 from ..progress import Reporter
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ class Request:
     def affordable(self) -> float:
         """The share of the usual number of queries that the BSDF from afar can answer in time."""
         afar = self.material.from_afar()
-        cost = {"mixture": 1, "meanflow": 10, "flow": 100}[afar.header.model]
+        cost = MODELS[afar.header.model].query_cost
         return min(self.effort, 1 / max(cost, 4 * afar.textured))
 
     def stage(self, name: str, start: float, end: float) -> Callable[[float], None]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..bsdf import load_bsdf
 from ..material import Material
+from ..models import MODELS
 from .images import to_display
 
 # The camera looks along -Z, with Y up. Direction towards the light, irradiance.
@@ -45,7 +46,7 @@ def render_preview(material: Material, size: int = 256, spp: int = 32) -> np.nda
 def render_ball(material: Material, size: int, spp: int) -> np.ndarray:
     """The preview in linear RGB."""
     shaded_size = size
-    if material.header.model == "flow" and mi.variant().startswith("llvm"):
+    if MODELS[material.header.model].query_cost >= 100 and mi.variant().startswith("llvm"):
         shaded_size, spp = min(size, _FLOW_SIZE), min(spp, _FLOW_SPP)
     bsdf = load_bsdf(material)
     rounds = -(-spp // len(_LIGHTS))

@@ -10,8 +10,8 @@ import numpy as np
 from PIL import Image
 
 from puresample.bsdf import load_bsdf
+from puresample.bsdf.probing import surface
 from puresample.material import Material
-from puresample.measure.lobes import surface
 from puresample.models.drjit_network import Network
 from puresample.models.drjit_parts import one_hot
 from puresample.models.flow.render import FlowField

@@ -8,8 +8,9 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
+from puresample.bsdf.probing import surface
 from puresample.export.error import VIEWS as SPIRAL
-from puresample.measure.lobes import grid_cell, surface
+from puresample.measure.lobes import grid_cell
 from puresample.measure.stored import lobe_error
 from puresample.sampling import scatter
 

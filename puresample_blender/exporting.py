@@ -6,12 +6,13 @@ import bpy
 import numpy as np
 
 from puresample.export import choose_format
+from puresample.material.parameters import Parameter
 
 from . import baking, storage
 from .baking.options import effort
 from .jobs import Job, Steps
 from .launcher import BackendProcess
-from .nodes import dye_inputs
+from .nodes import parameter_inputs
 from .nodes.placement import placement_matrix
 from .nodes.sockets import INPUTS, OF_THE_MESH
 from .translate.graph import Input
@@ -23,7 +24,8 @@ PLACEMENT = ("Scale", "Rotation", "Offset")
 class NodeValues:
     """The sockets of a PureSample node, as constants."""
 
-    dyes: dict[str, list[float]]
+    parameters: dict[Parameter, list[float]]
+    """Each has three numbers, which are alike unless it is a colour."""
     tint: list[float]
     to_tile: np.ndarray
     """From the mesh's UV, 3 × 3."""
@@ -52,16 +54,17 @@ class NodeValues:
             for name, socket in INPUTS.items()
         }
         varying += [name for name in OF_THE_MESH if values[name].any() and name not in varying]
-        dyes = {name: constant(each).clip(0, 1).tolist() for name, each in dye_inputs(node).items()}
+        sockets = parameter_inputs(node, storage.stored_header(node.node_tree.original).parameters)
+        given = {p: constant(socket).clip(p.low, p.high).tolist() for p, socket in sockets.items()}
         if values["Tint"].max() > 1 and "Tint" not in varying:
             varying.append("Tint above 1")
         scale, rotation, offset = (values[name] for name in PLACEMENT)
         to_tile = placement_matrix(scale, rotation[0], offset)
-        return NodeValues(dyes, values["Tint"].clip(0, 1).tolist(), to_tile, varying)
+        return NodeValues(given, values["Tint"].clip(0, 1).tolist(), to_tile, varying)
 
     def arguments(self) -> list[str]:
         """For `puresample export`."""
-        dyes = [f"--dye={name}={listed(colour)}" for name, colour in self.dyes.items()]
+        dyes = [f"--dye={p.name}={listed(v)}" for p, v in self.parameters.items() if p.is_colour]
         return [*dyes, f"--tint={listed(self.tint)}", *effort()]
 
 

@@ -11,7 +11,7 @@ import mitsuba as mi
 import torch
 from torch import nn
 
-from puresample.measure.lobes import surface
+from puresample.bsdf.probing import surface
 from puresample.optimisation.cpu import tuned_for_small_batches
 from puresample.optimisation.soap import Soap, linear_decay
 from puresample.sampling import uniform_square

@@ -13,7 +13,6 @@ import numpy as np
 from puresample.errors import PureSampleError
 from puresample.files import write_file
 from puresample.material import Material, read_material
-from puresample.material.dyes import dye_parameter
 
 from ..exporting import NodeValues, listed
 from ..launcher import run_backend
@@ -60,7 +59,7 @@ class Baked:
             to_tile = to_tile @ _UNFLIP_V
         to_uv = np.eye(4)
         to_uv[:2, [0, 1, 3]] = to_tile[:2]
-        colours = {dye_parameter(name): colour for name, colour in self.values.dyes.items()}
+        colours = {parameter.key: value for parameter, value in self.values.parameters.items()}
         if self.values.tint != [1, 1, 1]:
             colours["tint"] = self.values.tint
         plugin = {

@@ -2,6 +2,6 @@
 
 from .group import build_group
 from .placement import tile_transform
-from .sockets import dye_inputs
+from .sockets import dye_inputs, parameter_inputs
 
-__all__ = ["build_group", "dye_inputs", "tile_transform"]
+__all__ = ["build_group", "dye_inputs", "parameter_inputs", "tile_transform"]

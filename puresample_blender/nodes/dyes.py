@@ -12,7 +12,7 @@ from puresample.material import Header
 
 from .graph import Graph, Value
 from .lookups import Pixel
-from .sockets import dye_colours
+from .sockets import parameter_value
 
 
 class Dyeing:
@@ -24,7 +24,7 @@ class Dyeing:
     @staticmethod
     def add(graph: Graph, header: Header, terms: np.ndarray) -> "Dyeing":
         with graph.row("Light that has met the dyes: not at all, once, and many times"):
-            colours = [_Colour(graph, colour) for colour in dye_colours(graph, header.dyes)]
+            colours = [_Colour(graph, parameter_value(graph, dye.parameter)) for dye in header.dyes]
             found = dye_terms(terms, colours, header.dye_floor, _Colour)
             return Dyeing(graph, [term.socket for term in found])
 

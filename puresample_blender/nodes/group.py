@@ -21,7 +21,7 @@ def build_group(
     """Replace the nodes of `group`, and its images, with those that show `material`."""
     maps = closure_maps(material) if material.header.closures else None
     _empty(group)
-    declare_sockets(group, material.header.dyes, renamed_dyes)
+    declare_sockets(group, material.header.parameters, renamed_dyes)
     graph = Graph(group)
     if maps is None:
         with graph.row("Colour only: this material has no fitted closures"):

@@ -1,4 +1,4 @@
-"""The group's inputs: those that every baked material has, and a colour for each dye."""
+"""The group's inputs: those that every baked material has, and one for each parameter."""
 
 import json
 import math
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import bpy
 import numpy as np
 
-from puresample.material.dyes import Dye
+from puresample.material.parameters import Parameter
 
 from .graph import Graph, Value
 
@@ -33,95 +33,130 @@ INPUTS = {
     **{name: Socket("Vector", (0, 0, 0), tooltip) for name, tooltip in OF_THE_MESH.items()},
     "Tint": Socket("Color", (1, 1, 1, 1), "Multiplies all scattered light, highlights too"),
 }
-_DYE_TOOLTIP = "Colour of this part of the tile. It changes without a new bake"
-# The identifier of each dye's socket. Its name may be cut short, or changed by the user.
-_DYE_SOCKETS = "puresample_dyes"
+_KINDS = ("dye", "effect")
+"""For each kind of parameter, the group has a property that holds the identifiers of its sockets.
+
+Their names would not do, since those may be cut short, or changed by the user.
+"""
 
 
 def declare_sockets(
     group: bpy.types.ShaderNodeTree,
-    dyes: Sequence[Dye] = (),
+    parameters: Sequence[Parameter] = (),
     renamed: Mapping[str, str] | None = None,
 ) -> None:
     """Add the sockets that are missing. Those already there keep their users' values and links.
 
-    A dye that was left at its baked colour takes the new one, and one that is gone is removed.
+    A parameter that was left at its baked value takes the new one, and one that is gone is removed.
     `renamed` gives the present name of earlier dyes, where that is known.
     """
-    interface = group.interface
     if not _sockets(group, "OUTPUT"):
-        interface.new_socket("BSDF", in_out="OUTPUT", socket_type="NodeSocketShader")
+        group.interface.new_socket("BSDF", in_out="OUTPUT", socket_type="NodeSocketShader")
     present = {socket.name for socket in _sockets(group, "INPUT").values()}
     for name, socket in INPUTS.items():
         if name not in present:
             _add(group, name, socket)
+    taken = {*INPUTS, *(each.name for each in parameters if not each.is_colour)}
+    for kind in _KINDS:
+        wanted = [each for each in parameters if each.kind == kind]
+        _declare_kind(group, kind, wanted, renamed or {}, taken if kind == "dye" else set())
 
-    earlier, identifiers = _dye_identifiers(group), {}
-    former_names = _former_names(group, dyes, renamed or {})
-    for dye in dyes:
-        if former := former_names.get(dye.name):
-            identifier = identifiers[dye.name] = earlier.pop(former)
-            _set_default(group, identifier, (*dye.colour, 1))
-            declared = _sockets(group, "INPUT")[identifier]
-            if declared.name == _socket_name(former):
-                declared.name = _socket_name(dye.name)
+
+def _declare_kind(
+    group: bpy.types.ShaderNodeTree,
+    kind: str,
+    parameters: Sequence[Parameter],
+    renamed: Mapping[str, str],
+    taken: set[str],
+) -> None:
+    def shown(name: str) -> str:
+        return f"{name} {kind}" if name in taken else name
+
+    earlier, identifiers = _identifiers(group, kind), {}
+    former_names = _former_names(group, earlier, parameters, renamed)
+    for parameter in parameters:
+        socket = _socket_for(parameter)
+        if former := former_names.get(parameter.name):
+            identifier = earlier.pop(former)
+            _set_default(group, identifier, socket.default)
         else:
-            colour = Socket("Color", (*dye.colour, 1), _DYE_TOOLTIP)
-            identifiers[dye.name] = _add(group, _socket_name(dye.name), colour)
+            identifier = _add(group, shown(parameter.name), socket)
+        identifiers[parameter.name] = identifier
+        declared = _sockets(group, "INPUT")[identifier]
+        if former and declared.name == shown(former):
+            declared.name = shown(parameter.name)
+        if not parameter.is_colour:
+            declared.min_value, declared.max_value = parameter.low, parameter.high
     for identifier in earlier.values():
-        interface.remove(_sockets(group, "INPUT")[identifier])
-    group[_DYE_SOCKETS] = json.dumps(identifiers)
+        group.interface.remove(_sockets(group, "INPUT")[identifier])
+    group[f"puresample_{kind}s"] = json.dumps(identifiers)
+
+
+def _socket_for(parameter: Parameter) -> Socket:
+    if parameter.is_colour:
+        return Socket("Color", (*parameter.default, 1), parameter.description)
+    return Socket("Float", parameter.default[0], parameter.description)
 
 
 def _former_names(
-    group: bpy.types.ShaderNodeTree, dyes: Sequence[Dye], renamed: Mapping[str, str]
+    group: bpy.types.ShaderNodeTree,
+    earlier: Mapping[str, str],
+    parameters: Sequence[Parameter],
+    renamed: Mapping[str, str],
 ) -> dict[str, str]:
-    """For each of `dyes` that the group has a socket for, the name that it had in the last bake.
+    """Give the name that each parameter had in the last bake, if the group has a socket for it.
 
     A dye whose name no material has any longer passes its socket to the new one nearest in colour.
     """
-    earlier, sockets = _dye_identifiers(group), _sockets(group, "INPUT")
+    sockets = _sockets(group, "INPUT")
 
-    def unlikeness(pair: tuple[str, Dye]) -> tuple[bool, bool, float]:
-        former, dye = pair
-        distance = math.dist(sockets[earlier[former]].default_value[:3], dye.colour)
-        return renamed.get(former) != dye.name, former != dye.name, distance
+    def unlikeness(pair: tuple[str, Parameter]) -> tuple[bool, bool, float]:
+        former, now = pair
+        distance = math.dist(np.ravel(sockets[earlier[former]].default_value)[:3], now.default)
+        return renamed.get(former) != now.name, former != now.name, distance
 
     found: dict[str, str] = {}
-    for former, dye in sorted(product(earlier, dyes), key=unlikeness):
-        is_free = dye.name not in found and former not in found.values()
-        is_same = dye.name in (former, renamed.get(former))
-        if is_free and (is_same or former not in bpy.data.materials):
-            found[dye.name] = former
+    for former, now in sorted(product(earlier, parameters), key=unlikeness):
+        is_free = now.name not in found and former not in found.values()
+        is_same = now.name in (former, renamed.get(former))
+        if is_free and (is_same or (now.is_colour and former not in bpy.data.materials)):
+            found[now.name] = former
     return found
 
 
-def _socket_name(dye: str) -> str:
-    return f"{dye} dye" if dye in INPUTS else dye
-
-
 def dye_inputs(group_node: bpy.types.ShaderNodeGroup) -> dict[str, bpy.types.NodeSocket]:
-    """The node's socket for each dye, by the dye's name."""
-    return _by_dye(group_node.node_tree, group_node.inputs)
+    """Give the node's socket for each dye, by the dye's name."""
+    return _by_name(group_node.node_tree, "dye", group_node.inputs)
 
 
-def dye_colours(graph: Graph, dyes: Sequence[Dye]) -> list[Value]:
+def parameter_inputs(
+    group_node: bpy.types.ShaderNodeGroup, parameters: Sequence[Parameter]
+) -> dict[Parameter, bpy.types.NodeSocket]:
+    """Give the node's socket for each parameter. A group from before one existed lacks it."""
+    named = {kind: _by_name(group_node.node_tree, kind, group_node.inputs) for kind in _KINDS}
+    return {
+        each: named[each.kind][each.name] for each in parameters if each.name in named[each.kind]
+    }
+
+
+def parameter_value(graph: Graph, parameter: Parameter) -> Value:
+    """Give the socket, inside the group, that carries the parameter."""
     node = graph.node("NodeGroupInput")
-    colours = _by_dye(node.id_data, node.outputs)
+    value = _by_name(node.id_data, parameter.kind, node.outputs)[parameter.name]
     for socket in node.outputs:
-        socket.hide = socket not in colours.values()
-    return [colours[dye.name] for dye in dyes]
+        socket.hide = socket != value
+    return value
 
 
 def tint(graph: Graph) -> Value:
     return graph.source("NodeGroupInput", "Tint")[0]
 
 
-def _by_dye(
-    group: bpy.types.ShaderNodeTree, sockets: Sequence[bpy.types.NodeSocket]
+def _by_name(
+    group: bpy.types.ShaderNodeTree, kind: str, sockets: Sequence[bpy.types.NodeSocket]
 ) -> dict[str, bpy.types.NodeSocket]:
     found = {socket.identifier: socket for socket in sockets}
-    return {name: found[key] for name, key in _dye_identifiers(group).items() if key in found}
+    return {name: found[key] for name, key in _identifiers(group, kind).items() if key in found}
 
 
 def _sockets(group: bpy.types.ShaderNodeTree, in_out: str) -> dict[str, Any]:
@@ -129,8 +164,8 @@ def _sockets(group: bpy.types.ShaderNodeTree, in_out: str) -> dict[str, Any]:
     return {item.identifier: item for item in items if item.in_out == in_out}
 
 
-def _dye_identifiers(group: bpy.types.ShaderNodeTree) -> dict[str, str]:
-    stored, present = json.loads(group.get(_DYE_SOCKETS, "{}")), _sockets(group, "INPUT")
+def _identifiers(group: bpy.types.ShaderNodeTree, kind: str) -> dict[str, str]:
+    stored, present = json.loads(group.get(f"puresample_{kind}s", "{}")), _sockets(group, "INPUT")
     return {name: identifier for name, identifier in stored.items() if identifier in present}
 
 

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from puresample.material import read_material
-from puresample.material.dyes import dye_parameter
+from puresample.material import Header, read_material
 
 from ..nodes.edits import is_edited
 from ..nodes.placement import placement_matrix
-from ..nodes.sockets import INPUTS, dye_inputs
+from ..nodes.sockets import INPUTS, parameter_inputs
 from ..storage import stored_bytes
 from .assets import store
 from .directions import normal_map, tangent
@@ -38,7 +37,7 @@ def baked_bsdf(shader: Output, textures: Textures) -> Plugin:
         textures.field(inputs[name]) if name in inputs else Field(np.ravel(INPUTS[name].default))
         for name in ("Scale", "Rotation", "Offset")
     )
-    colours = _colours(shader, inputs.get("Tint"), textures)
+    colours = _colours(shader, material.header, inputs.get("Tint"), textures)
 
     plugin: Plugin = {"type": "puresample", "filename": store(textures.folder, ".puresample", data)}
     if material.textured and textures.purpose.view:
@@ -86,13 +85,15 @@ def _coordinates(vector: Input | None, textured: bool, textures: Textures) -> di
     return parameters
 
 
-def _colours(shader: Output, tint: Input | None, textures: Textures) -> dict[str, Plugin]:
+def _colours(
+    shader: Output, header: Header, tint: Input | None, textures: Textures
+) -> dict[str, Plugin]:
+    """Give the tint and the parameters as textures. A number is a grey one."""
     colours = {}
     if tint and (colour := textures.color(tint)) != rgb(np.ones(3)):
         colours["tint"] = colour
-    for name, socket in dye_inputs(shader.node).items():
+    for parameter, socket in parameter_inputs(shader.node, header.parameters).items():
         field = textures.field(Input(socket, shader.groups))
-        colours[dye_parameter(name)] = textures.color_texture(
-            Field(field.values.clip(0, 1), field.domain)
-        )
+        values = field.values.clip(parameter.low, parameter.high)
+        colours[parameter.key] = textures.color_texture(Field(values, field.domain))
     return colours

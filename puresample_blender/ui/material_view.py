@@ -9,7 +9,7 @@ from puresample.material.summary import is_outdated
 
 from .. import storage
 from ..baking.ownership import tile_of
-from ..nodes import dye_inputs
+from ..nodes import parameter_inputs
 from ..sizing import tile_width
 from .common import draw_text
 from .material_operators import shown_material, worn_material
@@ -47,7 +47,7 @@ def draw_material(layout: bpy.types.UILayout, context: bpy.types.Context) -> Non
 
     controls = layout.column()
     controls.use_property_split, controls.use_property_decorate = True, False
-    _draw_colours(controls, node)
+    _draw_parameters(controls, node, header)
     controls.separator()
     _draw_size(controls, material, node, header, wearer)
     if tile and tile != obj and changed.of(tile):
@@ -72,8 +72,8 @@ def draw_material(layout: bpy.types.UILayout, context: bpy.types.Context) -> Non
     )
 
 
-def _draw_colours(layout: bpy.types.UILayout, node: bpy.types.Node) -> None:
-    for socket in dye_inputs(node).values():
+def _draw_parameters(layout: bpy.types.UILayout, node: bpy.types.Node, header: Header) -> None:
+    for socket in parameter_inputs(node, header.parameters).values():
         _draw_input(layout, socket)
     if "Tint" in node.inputs:
         _draw_input(layout, node.inputs["Tint"])

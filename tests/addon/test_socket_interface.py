@@ -14,6 +14,10 @@ from puresample_blender.nodes.sockets import INPUTS, declare_sockets
 RED, BLUE, GREEN = (0.75, 0.125, 0.125), (0.125, 0.25, 0.75), (0.25, 0.5, 0.25)
 
 
+def declare_dyes(node, dyes):
+    declare_sockets(node.node_tree, [dye.parameter for dye in dyes])
+
+
 def colours(node):
     return {name: socket.default_value[:3] for name, socket in dye_inputs(node).items()}
 
@@ -32,11 +36,11 @@ def test_a_released_material_gets_the_sockets_from_a_new_fit():
 
 def test_a_new_bake_keeps_the_dyes_that_were_set_and_updates_the_others():
     node = storage.find_group_node(baked_material())
-    declare_sockets(node.node_tree, [Dye("Warp", RED), Dye("Weft", RED), Dye("Floor", RED)])
+    declare_dyes(node, [Dye("Warp", RED), Dye("Weft", RED), Dye("Floor", RED)])
     assert colours(node) == {"Warp": RED, "Weft": RED, "Floor": RED}
     node.inputs["Warp"].default_value = (*GREEN, 1)
     node.id_data.links.new(add_node(node.id_data, "RGB").outputs[0], node.inputs["Weft"])
-    declare_sockets(node.node_tree, [Dye("Weft", BLUE), Dye("Warp", BLUE), Dye("Pile", BLUE)])
+    declare_dyes(node, [Dye("Weft", BLUE), Dye("Warp", BLUE), Dye("Pile", BLUE)])
     assert colours(node) == {"Warp": GREEN, "Weft": BLUE, "Pile": BLUE}
     assert node.inputs["Weft"].is_linked and "Floor" not in node.inputs
 
@@ -46,7 +50,7 @@ def test_any_names_give_sockets_of_their_own(names):
     node = storage.find_group_node(baked_material())
     wanted = dict(zip(names, (RED, BLUE, GREEN), strict=True))
     for _ in range(2):
-        declare_sockets(node.node_tree, [Dye(*pair) for pair in wanted.items()])
+        declare_dyes(node, [Dye(*pair) for pair in wanted.items()])
     assert colours(node) == wanted and len(node.inputs) == len(INPUTS) + 3
     assert node.inputs["Tint"].default_value[:] == (1, 1, 1, 1)
 

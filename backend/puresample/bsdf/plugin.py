@@ -12,7 +12,7 @@ from ..errors import PureSampleError
 from ..material import read_material
 from ..models.drjit_parts import Arrival, Spot
 from . import loading, sharing
-from .colours import Colours
+from .inputs import Inputs
 from .levels import Levels
 from .placement import Pixel, Placement
 from .refusals import noting_refusals
@@ -44,7 +44,7 @@ def define_plugin() -> type:
                 material, parallax = loading.in_memory(props) or (_read(props), True)
                 to_uv = props.get("to_uv", mi.ScalarTransform4f())
                 self._placement = Placement(to_uv, material.textured)
-                self._colours = Colours(props, material.header.dyes)
+                self._inputs = Inputs(props, material.header.parameters)
                 self._material, self._levels = material, Levels(material, parallax)
                 self._pixel: Pixel | None = None
                 names = ("pixel_angle", "pixel_size", "camera_position")
@@ -58,7 +58,7 @@ def define_plugin() -> type:
             self._second_bsdf = mi.load_dict({"type": "diffuse"}, parallel=False)
 
             common = flag.FrontSide | (flag.BackSide if material.sheer else 0) | flag.Anisotropic
-            if material.textured or self._colours.vary:
+            if material.textured or self._inputs.vary:
                 common |= flag.SpatiallyVarying
             self._events = events if material.sheer else events[:1]
             self.m_components = [event | common for event in self._events]
@@ -92,7 +92,7 @@ def define_plugin() -> type:
             result.sampled_component = event
             glossy = dr.select(event == 0, mi.UInt32(+events[0]), +events[1])
             result.sampled_type = dr.select(untouched, +events[2], glossy)
-            tint = dr.select(untouched, 1, self._colours.tint(si, valid))
+            tint = dr.select(untouched, 1, self._inputs.tint(si, valid))
             return result, dr.select(valid, weight * tint, 0)
 
         def eval_pdf(
@@ -116,7 +116,7 @@ def define_plugin() -> type:
         def eval_diffuse_reflectance(
             self, si: mi.SurfaceInteraction3f, active: mi.Bool = True
         ) -> mi.Color3f:
-            return self._albedo(0, si, active) * self._colours.tint(si, active)
+            return self._albedo(0, si, active) * self._inputs.tint(si, active)
 
         def eval_null_transmission(
             self, si: mi.SurfaceInteraction3f, active: mi.Bool = True
@@ -124,11 +124,11 @@ def define_plugin() -> type:
             return self._albedo(2, si, active) if self._material.sheer else mi.Color3f(0)
 
         def traverse(self, callback: mi.TraversalCallback) -> None:
-            for name, texture in self._colours.textures.items():
+            for name, texture in self._inputs.textures.items():
                 callback.put(name, texture, mi.ParamFlags.Differentiable)
 
         def parameters_changed(self, keys: list[str]) -> None:
-            self._colours.refresh()
+            self._inputs.refresh()
 
         def to_string(self) -> str:
             header = self._material.header
@@ -148,7 +148,7 @@ def define_plugin() -> type:
                 lambda level, *at: level.eval_pdf(*at, wo), ctx, arrival, close_spot
             )
             valid = arrival.active & self._faces(wo) & dr.isfinite(pdf)
-            value *= self._colours.tint(si, valid)
+            value *= self._inputs.tint(si, valid)
             return dr.select(valid, value, 0), dr.select(valid, pdf, 0), close_spot
 
         def _albedo(self, event: int, si: mi.SurfaceInteraction3f, active: mi.Bool) -> mi.Color3f:
@@ -171,12 +171,18 @@ def define_plugin() -> type:
             # Lanes that face away still index the tables, and must stay inside them.
             wi = dr.select(active, _mirrored(wi, back), mi.Vector3f(0, 0, 1))
             uv = self._placement.uv(si)
-            dyes = self._colours.dyes(si, active, dr.width(wi, uv, *other_inputs))
+            dyes = self._inputs.dyes(si, active, dr.width(wi, uv, *other_inputs))
             footprint = None
             if self._pixel:
                 footprint = self._pixel.footprint(si) / self._placement.area(si)
             arrival = Arrival(
-                wi=wi, back=back, uv=uv, active=active, dyes=dyes, footprint=footprint
+                wi=wi,
+                back=back,
+                uv=uv,
+                active=active,
+                dyes=dyes,
+                numbers=self._inputs.numbers(si, active),
+                footprint=footprint,
             )
             return frame, arrival
 
@@ -195,7 +201,7 @@ def define_plugin() -> type:
 
             if not any(enabled):
                 arrival.active = mi.Bool(False)
-            known = self._colours.known(arrival.dyes)
+            known = self._inputs.known(arrival.dyes)
             return self._levels.apply(as_asked, arrival, close_spot, known)
 
     return PureSampleBSDF

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from .parameters import Parameter
 from .records import Between, Share
 
 MAX_DYES = 3
@@ -21,7 +22,17 @@ _DARK_SHARE, _BLACK_SHARE = 0.25, 0.03
 class Dye:
     name: Annotated[str, Between(1, MAX_NAME_LENGTH)]
     colour: tuple[Share, Share, Share]
-    """The one that it has unless another is given. The networks know nothing of it."""
+    """The dye has this colour unless another is given. The networks know nothing of it."""
+
+    @property
+    def parameter(self) -> Parameter:
+        return Parameter(
+            kind="dye",
+            name=self.name,
+            key=dye_parameter(self.name),
+            default=self.colour,
+            description="Colour of this part of the tile. It changes without a new bake",
+        )
 
 
 def dye_parameter(name: str) -> str:

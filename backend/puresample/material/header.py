@@ -6,6 +6,7 @@ from typing import Annotated
 from .dyes import DYE_FLOOR, MAX_DYES, Dye
 from .fit import Fit
 from .measurements import MeasuredError, WalkCounts
+from .parameters import Parameter
 from .records import Amount, Between, Rgb
 
 MAX_TEXTURE = 1024
@@ -49,3 +50,7 @@ class Header:
     """The tile's length along Y over its width along X."""
     size_mm: Annotated[float, Between(0, MAX_SIZE_MM)] = 0.0
     """The tile's real width along X, or 0 if that is not known."""
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [dye.parameter for dye in self.dyes]

@@ -10,6 +10,7 @@ import mitsuba as mi
 import numpy as np
 
 from ..bsdf import load_bsdf
+from ..bsdf.probing import surface
 from ..material import Material
 from ..material.measurements import (
     Angle,
@@ -25,7 +26,7 @@ from ..models import MODELS
 from ..sampling import derive_seed, scatter_in_cube, uniform_square
 from ..sources.base import Fate, Source
 from .highlights import highlight_error
-from .lobes import Light, View, evaluating, measure_light, sampling, surface, walk_lobe, walking
+from .lobes import Light, View, evaluating, measure_light, sampling, walk_lobe, walking
 from .pictures import picture_errors, take_pictures
 from .stored import encode_lobes, encode_pictures, lobe_error, sphere_error
 

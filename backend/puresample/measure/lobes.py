@@ -13,6 +13,7 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
+from ..bsdf.probing import surface
 from ..material.pinned import LOBE_GRID
 from ..sampling import derive_seed, scatter, scatter_in_cube, uniform_square
 from ..sources.base import Fate, Source
@@ -128,13 +129,6 @@ def measure_light(trace: Trace, view: View, count: int, seed: int = 0) -> Light:
 
 def walk_lobe(source: Source, view: View, count: int, seed: int, sheer: bool = False) -> Light:
     return measure_light(walking(source, sheer), view, count, seed)
-
-
-def surface(wi: mi.Vector3f, uv: mi.Point2f) -> mi.SurfaceInteraction3f:
-    """A flat one, with a tile to each unit square."""
-    si = dr.zeros(mi.SurfaceInteraction3f, dr.width(wi))
-    si.wi, si.uv = wi, uv
-    return si
 
 
 def grid_cell(wo: mi.Vector3f) -> mi.Int32:

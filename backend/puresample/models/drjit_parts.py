@@ -38,6 +38,8 @@ class Arrival:
     uv: mi.Point2f
     active: mi.Bool
     dyes: list[mi.Color3f] = field(default_factory=list)
+    numbers: dict[str, mi.Float] = field(default_factory=dict)
+    """These are the editable numbers, by their keys. One that is a constant 0 is left out."""
     footprint: mi.Float | None = None
     """The pixel covers this area of the surface, in tiles. It is None if no camera is known."""
 

@@ -1,0 +1,82 @@
+"""The plugin's editable parameters and its tint, each of which is any of Mitsuba's textures."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import drjit as dr
+import mitsuba as mi
+import numpy as np
+
+from ..errors import PureSampleError
+from ..material.parameters import Parameter
+
+
+class Inputs:
+    def __init__(self, props: mi.Properties, parameters: list[Parameter]) -> None:
+        self._dyes = [each.key for each in parameters if each.is_colour]
+        self._numbers = [each for each in parameters if not each.is_colour]
+        for name in props.keys():  # noqa: SIM118  (it is no dict)
+            if name.startswith("dye_") and name not in self._dyes:
+                known = ", ".join(self._dyes) or "none"
+                raise PureSampleError(f"The material has no {name}. Its dyes: {known}.")
+        defaults = {each.key: each.default for each in parameters} | {"tint": (1, 1, 1)}
+        self.textures = {key: _texture(props, key, value) for key, value in defaults.items()}
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Read the constants, which cannot be done while a kernel is traced."""
+        anywhere = dr.zeros(mi.SurfaceInteraction3f)
+        self._constants = {
+            key: dr.detach(mi.Color3f(texture.eval(anywhere))).numpy()[:, 0]
+            for key, texture in self.textures.items()
+            if _is_constant(texture)
+        }
+
+    @property
+    def vary(self) -> bool:
+        """Tell whether any of them makes the material differ from one point to the next."""
+        return len(self._constants) < len(self.textures) or any(map(self._acts, self._numbers))
+
+    def dyes(self, si: mi.SurfaceInteraction3f, active: mi.Bool, lanes: int) -> list[mi.Color3f]:
+        # With one value for all lanes, each of its uses would sum its gradient in a kernel.
+        zeros = dr.zeros(mi.Float, lanes)
+        return [mi.Color3f(self.textures[key].eval(si, active)) + zeros for key in self._dyes]
+
+    def numbers(self, si: mi.SurfaceInteraction3f, active: mi.Bool) -> dict[str, mi.Float]:
+        """Give the numbers by their keys, clamped to their ranges. A constant 0 is left out."""
+        return {
+            each.key: dr.clip(
+                dr.detach(dr.mean(mi.Color3f(self.textures[each.key].eval(si, active)))),
+                each.low,
+                each.high,
+            )
+            for each in filter(self._acts, self._numbers)
+        }
+
+    def tint(self, si: mi.SurfaceInteraction3f, active: mi.Bool) -> mi.Color3f:
+        return dr.maximum(mi.Color3f(self.textures["tint"].eval(si, active)), 0)
+
+    def known(self, dyes: list[mi.Color3f]) -> np.ndarray | None:
+        """Give `dyes` as [dye, 3], if they are constants of which no gradient is wanted."""
+        if dr.grad_enabled(dyes) or not all(key in self._constants for key in self._dyes):
+            return None
+        return np.array([self._constants[key] for key in self._dyes], "f4")
+
+    def _acts(self, number: Parameter) -> bool:
+        return number.key not in self._constants or bool(self._constants[number.key].any())
+
+
+def _is_constant(texture: mi.Texture) -> bool:
+    """Mitsuba's `is_spatially_varying` cannot tell this, since a mesh's colours deny it."""
+    return texture.class_name() in ("SRGBReflectanceSpectrum", "UniformSpectrum")
+
+
+def _texture(props: mi.Properties, name: str, value: Any) -> mi.Texture:
+    if name in props:
+        if props.type(name) != mi.Properties.Type.Vector:
+            return props.get_unbounded_texture(name)
+        # That is what Mitsuba makes of three plain numbers.
+        value = props[name]
+    description = {"type": "srgb", "color": mi.ScalarColor3f(*value), "unbounded": True}
+    return mi.load_dict(description, parallel=False)

@@ -35,7 +35,7 @@ def set_scale(material: bpy.types.Material, obj: bpy.types.Object) -> None:
     stretch = _stretch(obj, node.inputs["Rotation"].default_value)
     if not stretch:
         raise PureSampleError(f'"{obj.name}" has no faces to measure, so the Scale stays.')
-    width = material.puresample_size / _millimetres_a_unit() or stretch.span / TILES_ROUND_THUMBNAIL
+    width = material.puresample_size / millimetres_a_unit() or stretch.span / TILES_ROUND_THUMBNAIL
     sides = width * np.array([1, storage.stored_header(node.node_tree).aspect])
     scale = node.inputs["Scale"].default_value
     scale[:2] = np.copysign(stretch.unit / sides, scale[:2]).tolist()
@@ -47,10 +47,10 @@ def tile_width(material: bpy.types.Material, obj: bpy.types.Object) -> float | N
     assert node
     stretch = _stretch(obj, node.inputs["Rotation"].default_value)
     scale = abs(node.inputs["Scale"].default_value[0])
-    return stretch.unit[0] / scale * _millimetres_a_unit() if stretch and scale else None
+    return stretch.unit[0] / scale * millimetres_a_unit() if stretch and scale else None
 
 
-def _millimetres_a_unit() -> float:
+def millimetres_a_unit() -> float:
     units = bpy.context.scene.unit_settings
     return 1000.0 * (1 if units.system == "NONE" else units.scale_length)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from puresample.material import Material, read_material
+from puresample.material.effects import Glints, Sparkle, Variation
 from puresample.material.network import layers
 
 FOLDER = Path(__file__).parent / "data" / "format-1"
@@ -23,6 +24,15 @@ def path(name):
 
 def load(name):
     return read_material(path(name))
+
+
+def uneven(name, amount=1.0, sparkle=0.0, **variation):
+    """A stored material with threads that vary, and with glints if it is to `sparkle`."""
+    glints = Glints((0.4, 0.4, 0.4), (0, 0), (0.2, 0.02, 0.15), 0.1, 0.05)
+    return load(name).with_header(
+        variation=Variation(amount, **{"threads": (2, 2), **variation}),
+        sparkle=Sparkle(sparkle, glints if sparkle else None),
+    )
 
 
 def without_fit(material):

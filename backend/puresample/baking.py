@@ -12,9 +12,12 @@ from .closures.fit import fit_closures_beside
 from .errors import PureSampleError
 from .material import Dye, Header, Material, new_header
 from .material.contents import DETAIL, SMOOTH
+from .material.effects import Sparkle
 from .material.header import Origin, Settings
 from .material.measurements import MeasuredError, WalkCounts
 from .measure.accuracy import measure_material
+from .measure.glints import measure_glints
+from .measure.threads import find_variation
 from .models import MODELS
 from .models.model import editable_models
 from .models.plan import Plan
@@ -80,7 +83,10 @@ def bake(
 
     reporter.progress("Measuring against fresh walks", _TRAINING_SHARE, clock.finishing_seconds)
     count = max(2**15, round(_MEASURING_WALKS * finishing_effort / max(1, cost - 0.5)))
-    material = Material(blank_header(source, settings), arrays)
+    variation, mask = find_variation(source.solid(), source.variation)
+    sparkle = Sparkle(source.sparkle, measure_glints(source, settings.seed))
+    material = Material(blank_header(source, settings), arrays | mask)
+    material = material.with_header(variation=variation, sparkle=sparkle)
 
     def measured() -> Material:
         result = measure_material(material, source, count, settings.seed)

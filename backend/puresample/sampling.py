@@ -32,5 +32,12 @@ def scatter_in_cube(index: mi.UInt32) -> tuple[mi.Float, mi.Point2f]:
     return u, mi.Point2f(v, w)
 
 
+def unit_gaussian(square: mi.Point2f) -> tuple[mi.Float, mi.Float]:
+    """Map the unit square to the plane by Box and Muller's method, with no infinite point."""
+    radius = dr.sqrt(-2 * dr.log(dr.clip(1 - square.x, 2.0**-24, 1)))
+    sine, cosine = dr.sincos(dr.two_pi * square.y)
+    return radius * cosine, radius * sine
+
+
 def fraction(bits: mi.UInt32) -> mi.Float:
     return mi.Float(bits >> 8) * 2.0**-24

@@ -1,18 +1,20 @@
 """The closures of a fit, one row of nodes each."""
 
-import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
 from puresample.closures.images import ClosureImages, LevelMaps
+from puresample.effects.sparkle import Glint
+from puresample.effects.variation import Change
 from puresample.material.fit import REFRACTIVE_INDEX, SHADOW_STEEPNESS
 from puresample.material.pinned import FIT_SHEEN_ROUGHNESS
 
 from .dyes import Dyeing
 from .graph import Graph, Pair, Value
 from .lookups import Pixel, Repeating, Stack, View
+from .numbers import Number, plain
 from .placement import Frame
 from .sockets import tint
 
@@ -24,12 +26,36 @@ class Found(NamedTuple):
     pixels: list[dict[str, Pixel]]
 
 
+class Setting(NamedTuple):
+    """What both levels of a material share."""
+
+    frame: Frame
+    view: View
+    dyeing: Dyeing | None
+
+
 class ClosureWriter:
-    def __init__(self, graph: Graph, frame: Frame, view: View, dyeing: Dyeing | None) -> None:
-        self._graph, self._frame, self._view, self._dyeing = graph, frame, view, dyeing
-        self._scattered_dyeing = dyeing
+    """This writes one level's closures. `term_gains` scale the dyes' terms in scattered light."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        setting: Setting,
+        change: Change,
+        glint: Glint | None = None,
+        term_gains: Pixel | None = None,
+    ) -> None:
+        frame, self._view, dyeing = setting
+        self._graph, self._dyeing, self._change, self._glint = graph, dyeing, change, glint
         with graph.row("What all closures share"):
-            self._tint = tint(graph)
+            self._scattered_dyeing = dyeing.scaled(term_gains) if dyeing and term_gains else dyeing
+            self._tint = graph.vector("SCALE", tint(graph), change.gain)
+            for axis, slope in zip((frame.x, frame.y), change.slopes, strict=True):
+                if slope != 0:
+                    frame = frame._replace(
+                        z=graph.vector("ADD", frame.z, graph.vector("SCALE", axis, slope))
+                    )
+            self._frame = frame
             # Cycles counts a lobe's rotation in turns about the normal, whichever way that points.
             self._turns = graph.math("DIVIDE", frame.handedness, 4 * math.pi)
             self._leaning = [
@@ -40,13 +66,6 @@ class ClosureWriter:
             (island,) = graph.source("ShaderNodeNewGeometry", "Random Per Island")
             self._in_cycles = graph.math("GREATER_THAN", island, 0, label="Cycles 1, EEVEE 0")
 
-    def with_term_gains(self, gains: Pixel) -> "ClosureWriter":
-        """Give a writer whose scattering closures have these gains on the dyes' terms."""
-        assert self._dyeing
-        writer = copy.copy(self)
-        writer._scattered_dyeing = self._dyeing.scaled(gains)
-        return writer
-
     def add_sum(
         self, maps: LevelMaps, stacks: Sequence[Stack | Repeating], switches: Mapping[int, Value]
     ) -> Value:
@@ -56,6 +75,10 @@ class ClosureWriter:
         def look_up(index: int) -> Found:
             return Found(maps.closures[index], [stack.pixels(index) for stack in stacks])
 
+        untouched = None
+        if "transparent" in kinds:
+            with graph.row("Light that passes untouched"):
+                untouched = self._untouched(look_up(kinds.index("transparent")), not maps.parallax)
         with graph.row("Diffuse and sheen"):
             sheen = look_up(kinds.index("sheen")) if "sheen" in kinds else None
             total = self._diffuse_and_sheen(look_up(kinds.index("diffuse")), sheen)
@@ -75,14 +98,21 @@ class ClosureWriter:
                     total = self._sum(total, shader)
         if not maps.sheer:
             return total
-        with graph.row("Light that passes untouched, which is all that a shadow needs"):
+        with graph.row("A shadow needs only the light that passes untouched"):
             (is_shadow,) = graph.source("ShaderNodeLightPath", "Is Shadow Ray")
             total = graph.shader("ShaderNodeMixShader", {0: is_shadow, 1: total})
-            if "transparent" not in kinds:
-                return total
-            colour = self._colour(look_up(kinds.index("transparent")), scatters=False)
-            colour = graph.vector("MINIMUM", colour, (1, 1, 1))
-            return self._sum(total, graph.shader("ShaderNodeBsdfTransparent", {"Color": colour}))
+            return self._sum(total, untouched) if untouched else total
+
+    def _untouched(self, found: Found, swells: bool) -> Value:
+        """Add the transparency. If it `swells`, the later closures scatter what it loses."""
+        graph = self._graph
+        colour = graph.vector("MINIMUM", self._colour(found, scatters=False), (1, 1, 1))
+        if swells and self._change.swelling != 0:
+            more = graph.vector("SCALE", colour, self._change.swelling)
+            self._tint = graph.vector("MULTIPLY", self._tint, graph.vector("ADD", more, (1, 1, 1)))
+            blocked = graph.vector("MULTIPLY", graph.vector("SUBTRACT", (1, 1, 1), colour), more)
+            colour = graph.vector("SUBTRACT", colour, blocked)
+        return graph.shader("ShaderNodeBsdfTransparent", {"Color": colour})
 
     def _glossy(self, found: Found, distribution: str) -> Value:
         graph = self._graph
@@ -91,15 +121,37 @@ class ClosureWriter:
         colour = self._colour(found)
         if found.images.by_texel and found.images.by_view.shape is not None:
             colour = graph.scaled(colour, self._unshadowed(slopes))
+        roughness = self._roughness(found)
+        if "spread" in found.pixels[0]:
+            slopes, roughness = self._glinting(found.pixels[0]["spread"], slopes, roughness)
         inputs = {
             "Color": colour,
-            "Roughness": self._roughness(found),
+            "Roughness": roughness,
             "Anisotropy": graph.math("SQRT", graph.sum_of_products(stretch, stretch)),
             "Rotation": graph.math("MULTIPLY", twice_the_angle, self._turns, label="Rotation"),
             "Normal": self._normal(slopes),
             "Tangent": self._frame.x,
         }
         return graph.shader("ShaderNodeBsdfAnisotropic", inputs, distribution=distribution)
+
+    def _glinting(self, spread: Pixel, slopes: Pair, roughness: Value) -> tuple[Pair, Value]:
+        """Narrow a lobe to its cell's glint, and give its new slopes and roughness."""
+        assert self._glint
+        graph = self._graph
+        xx, xy, yy, part, x, y, narrowness = (
+            Number(graph, each)
+            for each in (
+                *graph.split(spread.rgb),
+                spread.alpha,
+                *self._glint.offset,
+                self._glint.narrowness,
+            )
+        )
+        shifts = xx * x + xy * y, xy * x + yy * y
+        narrowing = (1 - part * (1 - narrowness)).apply("POWER", 0.25)
+        return graph.pair("ADD", slopes, [*map(plain, shifts)]), graph.math(
+            "MULTIPLY", roughness, plain(narrowing)
+        )
 
     def _unshadowed(self, slopes: Pair) -> Value:
         """The nodes' twin of `formulas.unshadowed`."""

@@ -1,18 +1,27 @@
-"""How much of a textured material's detail shows, by the size of its tile in the image."""
+"""The size of a tile in the image, and how much of a textured material's detail shows at it."""
 
 from puresample.material.pinned import DETAIL_PIXELS, MIN_FORESHORTENING, SMOOTH_PIXELS
 
 from .graph import Graph, Value
 from .placement import across_tiles
 
-_TILT = 0.05
+_TILT = 0.01
 """Keeps the bump's tilt small, where its sine is its slope."""
 
 
-def add_fade(graph: Graph, view_cosine: Value) -> Value:
-    """1 for all detail, and 0 for the smooth level, as in the BSDF."""
-    height, pixel = across_tiles(graph, _TILT), _pixel_width(graph)
+def add_fade(graph: Graph, pixel_width: Value) -> Value:
+    """Give 1 for all detail, and 0 for the smooth level, as in the BSDF."""
     with graph.row("Share of the detail"):
+        size = graph.math("DIVIDE", 1 / SMOOTH_PIXELS, graph.math("MAXIMUM", pixel_width, 1e-8))
+        share = graph.math("LOGARITHM", size, DETAIL_PIXELS / SMOOTH_PIXELS)
+        share.node.use_clamp = True
+        return share
+
+
+def add_pixel_width(graph: Graph, view_cosine: Value) -> Value:
+    """Give the width of a pixel in tiles, which is the root of the BSDF's footprint."""
+    height, pixel = across_tiles(graph, _TILT), _pixel_width(graph)
+    with graph.row("Width of a pixel, in tiles"):
         # No node gives a derivative, but a Bump node tilts the normal by its height's slope.
         slant = graph.math("INVERSE_SQRT", graph.math("MAXIMUM", view_cosine, MIN_FORESHORTENING))
         distance = graph.math("MULTIPLY", pixel, slant)
@@ -20,11 +29,7 @@ def add_fade(graph: Graph, view_cosine: Value) -> Value:
         (normal,) = graph.source("ShaderNodeNewGeometry", "Normal")
         sine = graph.vector("LENGTH", graph.vector("CROSS_PRODUCT", tilted, normal))
         # At the rim of a fisheye, Cycles' Bump node gives no number. Minimum makes that 1.
-        sine = graph.math("MINIMUM", sine, 1)
-        size = graph.math("DIVIDE", _TILT / SMOOTH_PIXELS, graph.math("MAXIMUM", sine, 1e-9))
-        share = graph.math("LOGARITHM", size, DETAIL_PIXELS / SMOOTH_PIXELS)
-        share.node.use_clamp = True
-        return share
+        return graph.math("MULTIPLY", graph.math("MINIMUM", sine, 1), 1 / _TILT)
 
 
 def _pixel_width(graph: Graph) -> Value:

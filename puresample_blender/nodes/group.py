@@ -29,7 +29,7 @@ def build_group(
             shader = graph.shader("ShaderNodeBsdfPrincipled", {"Base Color": colour})
     else:
         name = group.name.removeprefix("PureSample ")[:32]
-        shader = add_levels(graph, maps, material.header, name)
+        shader = add_levels(graph, maps, material, name)
     with graph.row("Result"):
         graph.node("NodeGroupOutput", {0: shader})
     record_nodes(group)

@@ -3,30 +3,39 @@
 import numpy as np
 
 from puresample.closures.images import ClosureMaps, Images, LevelMaps
-from puresample.material import Header
+from puresample.material import Material
 
-from .closures import ClosureWriter
+from .closures import ClosureWriter, Setting
 from .dyes import Dyeing
-from .fade import add_fade
-from .graph import Graph, Value
+from .effects import Effects
+from .fade import add_fade, add_pixel_width
+from .graph import Graph, Pair, Value
 from .lookups import Repeating, Stack, View, add_view
 from .parallax import add_noise, add_parallax, jittered
 from .placement import tile_frame, tile_position
 
 
-def add_levels(graph: Graph, maps: ClosureMaps, header: Header, name: str) -> Value:
-    """Returns the shader. The images' names start with `name`."""
+def add_levels(graph: Graph, maps: ClosureMaps, material: Material, name: str) -> Value:
+    """Add the material's levels, and give their shader. The images' names start with `name`."""
     either = maps.smooth or maps.detail
     assert either
     frame = tile_frame(graph, maps.detail is not None)
     view = add_view(graph, frame, len(either.closures[0].by_view.colour))
-    dyeing = None if maps.terms is None else Dyeing.add(graph, header, maps.terms)
-    writer = ClosureWriter(graph, frame, view, dyeing)
-    smooth = maps.smooth and _add_smooth(graph, writer, maps.smooth, view, name)
-    detail = maps.detail and _add_detail(graph, writer, maps.detail, view, f"{name} detail")
-    if not (smooth and detail):
+    dyeing = None if maps.terms is None else Dyeing.add(graph, material.header, maps.terms)
+    setting, uv = Setting(frame=frame, view=view, dyeing=dyeing), tile_position(graph)
+    effects, sparkles = Effects(graph, material, name, uv), bool(material.header.sparkle.glints)
+    fades = maps.smooth and maps.detail
+    pixel_width = add_pixel_width(graph, view.height) if fades or sparkles else None
+    smooth = detail = None
+    if maps.smooth:
+        glint = effects.glint(pixel_width) if sparkles else None
+        writer = ClosureWriter(graph, setting, effects.change(), glint=glint)
+        smooth = _add_smooth(graph, writer, maps.smooth, view, name)
+    if maps.detail:
+        detail = _add_detail(graph, setting, effects, maps.detail, uv, f"{name} detail")
+    if not fades:
         return smooth or detail
-    fade = add_fade(graph, view.height)
+    fade = add_fade(graph, pixel_width)
     with graph.row("From afar, and close up: Cycles skips the one that does not show"):
         return graph.shader("ShaderNodeMixShader", {0: fade, 1: smooth, 2: detail})
 
@@ -52,13 +61,13 @@ def _add_smooth(
 
 
 def _add_detail(
-    graph: Graph, writer: ClosureWriter, maps: LevelMaps, view: View, name: str
+    graph: Graph, setting: Setting, effects: Effects, maps: LevelMaps, uv: Pair, name: str
 ) -> Value:
-    uv, missed = tile_position(graph), None
+    noise, view = add_noise(graph, uv), setting.view
+    uv, missed = effects.entry(noise), None
     texels = [closure.by_texel for closure in maps.closures if closure.by_texel]
     by_texel: Stack | Repeating = Repeating(graph, name, texels, uv)
     if maps.shares_images:
-        noise = add_noise(graph, uv)
         if maps.parallax:
             uv, missed = add_parallax(graph, name, maps.parallax, view, uv, noise)
         with graph.row("The texel"):
@@ -74,7 +83,7 @@ def _add_detail(
     with graph.row("How the view changes every texel"):
         by_view = Stack(graph, name, layers, view.position, view.side)
         gains = None if maps.term_gains is None else by_view.pixels(len(maps.closures))["colour"]
-        writer = writer.with_term_gains(gains) if gains else writer
+    writer = ClosureWriter(graph, setting, effects.change(uv), term_gains=gains)
     total = writer.add_sum(maps, [by_view, by_texel], {})
     if not has_gaps:
         return total

@@ -60,6 +60,7 @@ STRUCTURES = {
             Finish("Blue paint", "matt", (0.02, 0.06, 0.4)),
         ),
         roughness=0.3,
+        effects={"variation": {"mottle": 0.02, "shuffle": True}, "sparkle": 1.0},
     ),
     "grooves": Starter(
         "Grooves",
@@ -106,6 +107,7 @@ STRUCTURES = {
         },
         (Finish("Pile", "fibre", (0.7, 0.08, 0.2)),),
         roughness=0.5,
+        effects={"variation": {"threads": [0, 0], "mottle": 0.08, "shuffle": True}},
     ),
     "embossing": Starter(
         "Concentric Embossing",

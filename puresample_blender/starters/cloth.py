@@ -17,10 +17,8 @@ KNIT_LENGTH = 3 * 4.5 / (2 * tau)
 def denim(twist: float, fuzz: float, slubs: float, seed: int) -> list[Shape]:
     rng = np.random.default_rng(seed)
     warp, weft = Threads.alike(12, 1, 1.2, 0.8, 0), Threads.alike(12, DENIM_LENGTH, 0.7, 0.42, 1)
-    # Some ends take less indigo than others, which gives denim its streaks.
-    warp.slots[[1, 4, 5, 9]] = 2
     threads = interlace(twill(12, 3, 1), warp, weft, rng, slubs, warp_crimp=0.7)
-    return _backed(_spun(Yarn(11, twist=twist, flyaways=fuzz), threads, rng), 3, DENIM_LENGTH)
+    return _backed(_spun(Yarn(11, twist=twist, flyaways=fuzz), threads, rng), 2, DENIM_LENGTH)
 
 
 def satin(twist: float, seed: int) -> list[Shape]:

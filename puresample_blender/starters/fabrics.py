@@ -23,17 +23,17 @@ FABRICS = {
         "Denim",
         "A 3/1 cotton twill: indigo warp over white weft",
         cloth.denim,
-        {"twist": _twist(-24), "fuzz": _fuzz(0.5), "slubs": _slubs(0.1), "seed": SEED},
+        {"twist": _twist(-24), "fuzz": _fuzz(0.5), "slubs": _slubs(0.04), "seed": SEED},
         (
-            Finish("Warp", "staple", (0.025, 0.06, 0.17)),
-            Finish("Weft", "staple", (0.7, 0.72, 0.75)),
-            Finish("Faded Warp", "staple", (0.055, 0.115, 0.26)),
+            Finish("Warp", "staple", (0.03, 0.068, 0.185)),
+            Finish("Weft", "staple", (0.5, 0.53, 0.58)),
             LINING,
         ),
         roughness=0.55,
         length=cloth.DENIM_LENGTH,
         size=5.0,
         settings={"texture": 96},
+        effects={"variation": {"threads": [12, 12], "shade": 0.36, "mottle": 0.08}},
     ),
     "satin": Starter(
         "Satin",
@@ -48,16 +48,18 @@ FABRICS = {
         roughness=0.24,
         size=1.0,
         settings={"texture": 0},
+        effects={"variation": {"threads": [8, 8], "shade": 0.12, "sheen": 0.02}, "sparkle": 1.0},
     ),
     "linen": Starter(
         "Linen",
         "An open plain weave of uneven flax, which lets some light through",
         cloth.linen,
-        {"twist": _twist(14), "fuzz": _fuzz(0.25), "slubs": _slubs(0.22), "seed": SEED},
+        {"twist": _twist(14), "fuzz": _fuzz(0.25), "slubs": _slubs(0.1), "seed": SEED},
         (Finish("Warp", "staple", (0.6, 0.52, 0.4)), Finish("Weft", "staple", (0.8, 0.75, 0.65))),
         roughness=0.45,
         size=10.0,
         settings={"texture": 128, "transmission": True},
+        effects={"variation": {"threads": [16, 16], "shade": 0.22, "thickness": 0.35}},
     ),
     "chiffon": Starter(
         "Chiffon",
@@ -75,6 +77,7 @@ FABRICS = {
         roughness=0.45,
         size=1.0,
         settings={"texture": 0, "transmission": True},
+        effects={"variation": {"threads": [4, 4], "thickness": 0.3}},
     ),
     "knit": Starter(
         "Stockinette Knit",
@@ -91,6 +94,7 @@ FABRICS = {
         length=cloth.KNIT_LENGTH,
         size=9.0,
         settings={"texture": 96, "transmission": True},
+        effects={"variation": {"threads": [2, 3], "straight": False, "mottle": 0.05}},
     ),
     "corduroy": Starter(
         "Corduroy",
@@ -108,6 +112,7 @@ FABRICS = {
         roughness=0.5,
         size=3.0,
         settings={"texture": 48},
+        effects={"variation": {"threads": [1, 0], "shade": 0.12, "mottle": 0.1}},
     ),
     "carbon_twill": Starter(
         "Carbon-Fibre Twill",
@@ -118,6 +123,15 @@ FABRICS = {
         roughness=0.36,
         size=8.0,
         settings={"texture": 64},
+        effects={
+            "variation": {
+                "threads": [4, 4],
+                "shade": 0.06,
+                "sheen": 0.015,
+                "thickness": 0.05,
+                "mottle": 0.01,
+            }
+        },
     ),
     "silk_velvet": Starter(
         "Silk Velvet",
@@ -137,5 +151,6 @@ FABRICS = {
         roughness=0.5,
         size=1.5,
         settings={"texture": 0},
+        effects={"variation": {"threads": [0, 0], "mottle": 0.1, "shuffle": True}, "sparkle": 0.5},
     ),
 }

@@ -8,6 +8,7 @@ from puresample.errors import PureSampleError
 from puresample.material.header import MAX_SIZE_MM
 
 from ..baking.tiles import set_up_tile
+from ..translate.tile import EFFECT_PROPERTIES
 from .catalogue import STARTERS
 from .finishes import create_material
 from .shapes import Shape
@@ -35,6 +36,8 @@ def add_tile(starter: Starter, **parameters: float) -> bpy.types.Object:
     corner = (0.5, starter.length / 2)
     if any(np.any(np.abs(shape.vertices[:, :2]) > np.add(corner, 1e-6)) for shape in shapes):
         tile["puresample_tile"] = (-corner[0], -corner[1], *corner)
+    for key, value in starter.effects.items():
+        tile[EFFECT_PROPERTIES[key]] = value
     set_up_tile(tile, min(starter.size, MAX_SIZE_MM), **starter.settings)
     return tile
 

@@ -45,6 +45,8 @@ class Starter:
     """The real width along X in millimetres, or 0 if it has none."""
     settings: dict[str, Any] = field(default_factory=dict)
     """The options of a bake that the tile needs."""
+    effects: dict[str, Any] = field(default_factory=dict)
+    """These are the `variation` and the `sparkle` that suit it, as a recipe gives them."""
 
     @property
     def parameters(self) -> dict[str, Parameter]:

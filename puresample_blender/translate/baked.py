@@ -40,7 +40,7 @@ def baked_bsdf(shader: Output, textures: Textures) -> Plugin:
     colours = _colours(shader, material.header, inputs.get("Tint"), textures)
 
     plugin: Plugin = {"type": "puresample", "filename": store(textures.folder, ".puresample", data)}
-    if material.textured and textures.purpose.view:
+    if (material.textured or material.header.sparkle.glints) and textures.purpose.view:
         plugin |= textures.purpose.view.parameters()
     sided = (lambda bsdf: bsdf) if material.sheer else two_sided
     if not (varying or scale.domain or rotation.domain or offset.domain):

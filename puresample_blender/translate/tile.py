@@ -24,6 +24,8 @@ from .scratch import evaluate_for_render, object_mode
 from .shapes import Shape, gather_shapes, rendered_objects
 
 TILE_PROPERTY = "puresample_tile"
+EFFECT_PROPERTIES = {"variation": "puresample_variation", "sparkle": "puresample_sparkle"}
+"""A tile's custom properties of these names become these keys of its recipe."""
 _NOT_GEOMETRY = {"LIGHT", "CAMERA", "SPEAKER", "LIGHT_PROBE"}
 
 
@@ -69,7 +71,9 @@ def export_tile(
     tables = sorted((_part_table(part, folder, size) for part in parts), key=repr)
     recipe = folder / "recipe.toml"
     tile = [0, 0, *((high - low) / size).tolist()]
-    write_recipe({"source": "mesh", "up": "z", "tile": tile, "part": tables}, recipe)
+    write_recipe(
+        {"source": "mesh", "up": "z", "tile": tile, **_effects(obj), "part": tables}, recipe
+    )
     fingerprint = hashlib.sha256(recipe.read_bytes()).hexdigest()
     return TileExport(recipe, list(dict.fromkeys(warnings)), fingerprint)
 
@@ -86,6 +90,14 @@ def tile_bounds(
         rectangle = _rectangle(obj, shapes, stretch) / stretch.diagonal()[:2]
     x0, y0, x1, y1 = rectangle.ravel().tolist()
     return x0, y0, x1, y1
+
+
+def _effects(obj: bpy.types.Object) -> dict[str, Any]:
+    values = {key: obj[name] for key, name in EFFECT_PROPERTIES.items() if name in obj}
+    return {
+        key: value.to_dict() if hasattr(value, "to_dict") else value
+        for key, value in values.items()
+    }
 
 
 def _check_kind(obj: bpy.types.Object | None) -> bpy.types.Object:

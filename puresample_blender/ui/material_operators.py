@@ -13,6 +13,7 @@ from puresample.errors import PureSampleError
 from .. import baking, storage
 from ..assignment import assign, refusals, scale_for
 from ..baking.tiles import tile_parts
+from ..fuzz import add_fuzz
 from ..launcher.interpreter import has_backend
 from ..sizing import set_scale
 from .common import Action
@@ -121,6 +122,23 @@ class PURESAMPLE_OT_set_scale(Action, bpy.types.Operator):
 
     def run(self, context: bpy.types.Context) -> None:
         set_scale(worn_material(context.active_object), context.active_object)
+
+
+class PURESAMPLE_OT_add_fuzz(Action, bpy.types.Operator):
+    """Grow flyaway hairs, in the material's dyes, on the selected objects"""
+
+    bl_idname = "puresample.add_fuzz"
+    bl_label = "Add Fuzz"
+
+    def run(self, context: bpy.types.Context) -> None:
+        worn = {obj: worn_material(obj) for obj in context.selected_objects if obj.type == "MESH"}
+        if not any(worn.values()):
+            raise PureSampleError("Select a mesh that wears a PureSample material.")
+        for obj in context.selected_objects:
+            if material := worn.get(obj):
+                add_fuzz(obj, material)
+            else:
+                self.report({"WARNING"}, f'"{obj.name}" is no mesh with a PureSample material.')
 
 
 class PURESAMPLE_OT_import_material(Action, ImportHelper, bpy.types.Operator):

@@ -49,7 +49,7 @@ def draw_material(layout: bpy.types.UILayout, context: bpy.types.Context) -> Non
     controls.use_property_split, controls.use_property_decorate = True, False
     _draw_parameters(controls, node, header)
     controls.separator()
-    _draw_size(controls, material, node, header, wearer)
+    _draw_size(controls, material, node, wearer)
     if tile and tile != obj and changed.of(tile):
         draw_text(layout, f'The tile "{tile.name}" has changed since this bake.', "ERROR")
 
@@ -86,18 +86,15 @@ def _draw_size(
     layout: bpy.types.UILayout,
     material: bpy.types.Material,
     node: bpy.types.Node,
-    header: Header,
     wearer: bpy.types.Object | None,
 ) -> None:
     column = layout.column()
-    column.active = header.settings.texture > 0
     _draw_input(column, node.inputs.get("Scale"))
     column.prop(material, "puresample_size", text="Size (mm)")
     if wearer:
         column.operator("puresample.set_scale", icon="FULLSCREEN_ENTER")
-    if not header.settings.texture:
-        draw_text(layout, "Baked without Texture, it looks the same at any size.", "INFO")
-    elif wearer and (width := _width.of(wearer)):
+        column.operator("puresample.add_fuzz", icon="CURVES_DATA")
+    if wearer and (width := _width.of(wearer)):
         draw_text(layout, f"A tile is {width:.4g} mm wide here.", "DRIVER_DISTANCE")
 
 

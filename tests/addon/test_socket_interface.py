@@ -29,7 +29,7 @@ def test_a_released_material_gets_the_sockets_from_a_new_fit():
     assert "Tint" not in node.inputs and not dye_inputs(node) and not is_edited(node.node_tree)
     node.inputs["Scale"].default_value = (3, 4, 1)
     storage.replace_data(surface, storage.material_data(surface))
-    assert node.inputs.keys() == list(INPUTS)
+    assert node.inputs.keys() == [*INPUTS, "Variation", "Sparkle"]
     assert node.inputs["Scale"].default_value[:] == (3, 4, 1)
     assert node.inputs["Tint"].default_value[:] == (1, 1, 1, 1)
 

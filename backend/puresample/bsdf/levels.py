@@ -38,8 +38,11 @@ class Levels:
             return spots[-1]
 
         def skip(_: Arrival) -> Spot:
-            albedos, state = spots[0].albedos, spots[0].state
-            return Spot([mi.Color3f(0) for _ in albedos], [mi.Float(0) for _ in state])
+            return Spot(
+                albedos=[mi.Color3f(0) for _ in spots[0].albedos],
+                state=[mi.Float(0) for _ in spots[0].state],
+                lean=[mi.Float(0) for _ in spots[0].lean],
+            )
 
         spot: Spot = dr.if_stmt((arrival,), near & arrival.active, look, skip, mode="symbolic")
         return spot
@@ -81,12 +84,12 @@ class Levels:
     @cached_property
     def _detail(self) -> Scatterer:
         assert self._material.detail
-        return Scatterer(self._material.detail, None, self._parallax)
+        return Scatterer(self._material, self._material.detail, None, self._parallax)
 
     @cached_property
     def _unfolded(self) -> Scatterer:
         assert self._material.smooth
-        return Scatterer(self._material.smooth, None)
+        return Scatterer(self._material, self._material.smooth, None)
 
     def _smooth(self, colours: np.ndarray | None) -> Scatterer:
         """New colours make new tables of the old shape, so they compile no kernel."""
@@ -94,5 +97,8 @@ class Levels:
             return self._unfolded
         if not self._folded or self._folded[0] != colours.tobytes():
             assert self._material.smooth
-            self._folded = colours.tobytes(), Scatterer(self._material.smooth, colours)
+            self._folded = (
+                colours.tobytes(),
+                Scatterer(self._material, self._material.smooth, colours),
+            )
         return self._folded[1]

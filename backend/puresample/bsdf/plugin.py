@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import drjit as dr
@@ -30,9 +31,11 @@ def define_plugin() -> type:
         filename: a `.puresample` file.
         to_uv: a transform from the surface's UVs to the tile's. A rotation turns the lobes too.
         dye_NAME: a texture, for each of the material's dyes.
+        variation, sparkle: numbers or textures. 0 repeats the tile exactly, and 1 is as baked.
         tint: a texture that multiplies the scattered light.
         pixel_angle, pixel_size: a pixel is pixel_size + pixel_angle × distance wide. With either,
-            a textured material fades to its smooth level as the tile shrinks in the image.
+            a textured material fades to its smooth level as the tile shrinks in the image, and
+            glints are merged.
         camera_position: where that distance is from. Without it, it is the ray's length.
 
         <bsdf type="puresample"><string name="filename" value="velvet.puresample"/></bsdf>
@@ -197,7 +200,7 @@ def define_plugin() -> type:
 
             def as_asked(level: Scatterer, arrival: Arrival, spot: Spot) -> Any:
                 albedos = [albedo * on for albedo, on in zip(spot.albedos, enabled, strict=True)]
-                return task(level, arrival, Spot(albedos, spot.state))
+                return task(level, arrival, replace(spot, albedos=albedos))
 
             if not any(enabled):
                 arrival.active = mi.Bool(False)

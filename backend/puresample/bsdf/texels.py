@@ -16,16 +16,20 @@ class Texels:
         self._rows, self._parallax = Rows(level.latents()), parallax
         self._relief = Relief(level.arrays) if level.has_relief else None
 
-    def context(self, arrival: Arrival) -> list[mi.Float]:
-        """Give the networks' other inputs: the latents, then the relief's, then the side."""
-        uv, given = dr.detach(arrival.uv), []
+    def find(self, arrival: Arrival, entry: mi.Point2f) -> tuple[mi.Point2f, list[mi.Float]]:
+        """Give the position that a view from `entry` sees, and the networks' other inputs there.
+
+        Those are the latents, then the relief's, then the side.
+        """
+        uv, given = dr.detach(entry), []
+        seen = uv
         if self._relief:
             wi = arrival.wi if self._parallax else mi.Vector3f(0, 0, 1)
             hit = self._relief.first_hit(uv, wi, arrival.back, arrival.active)
-            uv, given = hit.uv, hit.inputs()
+            seen, uv, given = dr.floor(uv) + hit.uv, hit.uv, hit.inputs()
         if self._sheer:
             given.append(dr.select(arrival.back, 1.0, -1.0))
-        return self._latent(uv, arrival.back) + given
+        return seen, self._latent(uv, arrival.back) + given
 
     def _latent(self, uv: mi.Point2f, back: mi.Bool) -> list[mi.Float]:
         """Give the latent at `uv`, filtered bilinearly and wrapped round the tile."""

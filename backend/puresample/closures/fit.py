@@ -203,7 +203,9 @@ class _Fitter:
     ) -> tuple[LevelFit, list[ClosureModel]]:
         effort = max(self._effort, self._effort**schedule.effort_exponent)
         schedule = replace(schedule, steps=math.ceil(schedule.steps * effort))
-        distributions: Any = DISTRIBUTIONS
+        # A lobe is the mean of narrow glints only if it is Gaussian.
+        sparkles = name == "smooth" and self._material.header.sparkle.amount
+        distributions: Any = ["BECKMANN"] if sparkles else DISTRIBUTIONS
         models, errors = [], []
         for side, training_set in enumerate(self._training_sets[name]):
             first = start(training_set.examples.samples)

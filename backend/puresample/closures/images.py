@@ -19,6 +19,7 @@ _LARGEST = 6e4
 _UNSEEN = 1e-3
 """A smaller change of albedo than this is invisible."""
 _IDLE_SHARE = 0.005
+_ROUGHEST_GLINT = 0.7
 
 
 @dataclass
@@ -34,8 +35,32 @@ class Images:
     even_blend: np.ndarray | None = None
     """This constant, `[side, 4]`, replaces a `blend` that hardly varies."""
 
+    spread: np.ndarray | None = None
+    """A lobe that sparkles has the channels of `with_spread`."""
+
+    def with_spread(self) -> "Images":
+        """Add the root of the covariance of a lobe's slopes, as xx, xy and yy, and one more value.
+
+        That is the part of the covariance that glints take. Very rough lobes are matt, and have 0.
+        """
+        assert self.shape is not None
+        alpha, stretch = self.colour[..., 3] ** 2, self.shape[..., 2:]
+        part = ((_ROUGHEST_GLINT - alpha) / 0.2).clip(0, 1)
+        anisotropy = np.linalg.norm(stretch, axis=-1) + 1e-6
+        along, across = alpha * (1 - anisotropy), np.minimum(alpha / (1 - anisotropy), 1)
+        # Beckmann's slopes have the standard deviation alpha / sqrt(2).
+        mean, half = (np.sqrt(part / 8) * (along + sign * across) for sign in (1, -1))
+        cos, sin = np.moveaxis(stretch, -1, 0) / anisotropy
+        spread = np.stack([mean + half * cos, half * sin, mean - half * cos, part], -1)
+        return replace(self, spread=spread) if part.any() else self
+
     def by_field(self) -> dict[str, np.ndarray]:
-        images = {"colour": self.colour, "shape": self.shape, "blend": self.blend}
+        images = {
+            "colour": self.colour,
+            "shape": self.shape,
+            "blend": self.blend,
+            "spread": self.spread,
+        }
         return {field: image for field, image in images.items() if image is not None}
 
     def simplified(self, gain: float = 1.0) -> "Images":

@@ -114,7 +114,11 @@ def _smooth_maps(material: Material, fit: Fit, terms: np.ndarray | None) -> Leve
         _smooth_pixels(side, layout, fit.distribution, by_view(side.table("albedo"), wi), terms)
         for side in sides
     ]
-    return _smooth_level(pixels, layout, fit.distribution)
+    level = _smooth_level(pixels, layout, fit.distribution)
+    for closure in level.closures:
+        if material.header.sparkle.glints and closure.kind == "glossy":
+            closure.by_view = closure.by_view.with_spread()
+    return level
 
 
 def _smooth_pixels(

@@ -94,7 +94,7 @@ class MaterialSampler:
             }
             for index, dye in enumerate(dyes)
         }
-        self._bsdf = load_bsdf(material, **textures)
+        self._bsdf = load_bsdf(material.repeating(), **textures)
 
     def random_colourways(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return np.where(rng.random(count) < 0.25, BAKED, rng.integers(_COLOURWAYS, size=count))

@@ -36,10 +36,10 @@ class Request:
         check_writable(path, filter(None, [self.origin, *self.inputs]))
 
     def from_afar(self) -> mi.BSDF:
-        return load_bsdf(self.material.from_afar(), **self.parameters)
+        return load_bsdf(self.material.from_afar().repeating(), **self.parameters)
 
     def texel_by_texel(self) -> mi.BSDF:
-        return load_bsdf(self.material, parallax=False, **self.parameters)
+        return load_bsdf(self.material.repeating(), parallax=False, **self.parameters)
 
     @property
     def affordable(self) -> float:

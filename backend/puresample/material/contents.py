@@ -75,6 +75,13 @@ class Material:
         header = replace(self.header, settings=replace(self.header.settings, texture=0))
         return Material(header, {k: a for k, a in self.arrays.items() if not k.startswith(DETAIL)})
 
+    def repeating(self) -> "Material":
+        """Give it without variation and sparkle, so that it is what its tile's walks say."""
+        variation, sparkle = self.header.variation, self.header.sparkle
+        return self.with_header(
+            variation=replace(variation, amount=0.0), sparkle=replace(sparkle, amount=0.0)
+        )
+
     def in_colours(self, colours: Mapping[str, Sequence[float]]) -> "Material":
         """With other colours for some dyes, by their names."""
         dyes = {dye_parameter(dye.name): dye for dye in self.header.dyes}

@@ -15,7 +15,7 @@ MAX_DYES = 3
 MAX_NAME_LENGTH = 256
 DYE_FLOOR = 3e-5
 """A new bake adds this to a dye before it takes the logarithm. It is 1 % of the blackest cloth."""
-_DARK_SHARE, _BLACK_SHARE = 0.25, 0.03
+_DARK_SHARE, _BLACK_SHARE = 0.15, 0.03
 
 
 @dataclass(frozen=True)

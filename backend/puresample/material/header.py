@@ -1,9 +1,10 @@
 """A material's header. Its fields are the keys of `material.json`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from .dyes import DYE_FLOOR, MAX_DYES, Dye
+from .effects import Sparkle, Variation
 from .fit import Fit
 from .measurements import MeasuredError, WalkCounts
 from .parameters import Parameter
@@ -50,7 +51,13 @@ class Header:
     """The tile's length along Y over its width along X."""
     size_mm: Annotated[float, Between(0, MAX_SIZE_MM)] = 0.0
     """The tile's real width along X, or 0 if that is not known."""
+    variation: Variation = field(default_factory=Variation)
+    sparkle: Sparkle = field(default_factory=Sparkle)
 
     @property
     def parameters(self) -> list[Parameter]:
-        return [dye.parameter for dye in self.dyes]
+        return [
+            *(dye.parameter for dye in self.dyes),
+            self.variation.parameter,
+            self.sparkle.parameter,
+        ]

@@ -71,7 +71,7 @@ def _parse(kind: Any, value: Any, name: str) -> Any:
                     _hints(kind)[field.name], value.get(field.name), f"{name} {field.name}"
                 )
                 for field in fields(kind)
-                if field.name in value or field.default is MISSING
+                if field.name in value or field.default is field.default_factory is MISSING
             }
         )
     if kind is float and type(value) in (int, float) and abs(value) <= 1e30:

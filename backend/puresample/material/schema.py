@@ -8,6 +8,7 @@ from . import pinned
 from .contents import Level, Material
 from .correction import CHARTS, MAX_CELLS, PREFIX
 from .dyes import albedo_terms, dye_parameter, feature_count
+from .effects import WARP_MASK
 from .header import MAX_TEXTURE
 from .network import layers
 
@@ -44,6 +45,10 @@ def check_material(material: Material) -> None:
     for level, size in ((smooth, 0), (detail, header.settings.texture)):
         if level:
             _check_level(level, size)
+    if (mask := arrays.get(WARP_MASK)) is not None:
+        _check_shape(arrays, WARP_MASK, (len(mask) if mask.ndim else 0,) * 2)
+        if mask.dtype != np.uint8 or not 0 < len(mask) <= MAX_TEXTURE:
+            raise ValueError(f"{WARP_MASK} has the wrong kind or size")
     lobes = (len(header.error.angles), 1 + material.sheer, *[pinned.LOBE_GRID] * 2, 3)
     pictures = (len(header.error.pictures), 2, *[pinned.PICTURE_SIZE] * 2, 3)
     for kind in ("walked", "learned"):

@@ -87,8 +87,10 @@ def _grade(value: float, limits: tuple[float, ...], remedy: str) -> Grade:
 
 def _worst(error: MeasuredError) -> list[float]:
     """Give the largest errors of the albedo, the relative albedo and the highlights."""
-    rows = [(each.albedo, each.relative_albedo, each.highlight or 0) for each in matches(error)]
-    return [max(column) for column in zip(*rows, strict=True)]
+    albedo = max(match.albedo for match in matches(error))
+    relative = max(match.relative_albedo for match in matches(error))
+    # In a dark colourway any faint sheen is a highlight, so only its own colours count.
+    return [albedo, relative, max(match.highlight or 0 for match in (error, error.smooth or error))]
 
 
 def _gains_light(error: MeasuredError) -> bool:

@@ -52,6 +52,8 @@ class Spot:
     """These are the light that is reflected and, if sheer, scattered through and untouched."""
     state: list[mi.Float]
     """The model keeps here whatever its `lobe` needs."""
+    lean: list[mi.Float] = field(default_factory=list)
+    """If variation leans the normal, these are its two slopes."""
 
 
 class Renderable(ABC):

@@ -9,6 +9,7 @@ from ..readers.heights import Scan, Topic, read_scan, remove_tilt
 from ..sources.base import Source
 from ..sources.heightfield import heightfield_source
 from .bsdfs import load_bsdf
+from .effects import EFFECTS
 from .table import Table
 
 _SCANNED = {"type": "conductor", "material": "Al"}
@@ -19,7 +20,7 @@ _FLATTEST_RELIEF = 1e-4
 
 def heightfield(recipe: Table) -> Source:
     keys = ("file", "channel", "size", "height_scale", "remove_tilt", "flip_y", "bsdf")
-    recipe.allow("source", *keys)
+    recipe.allow("source", *keys, *EFFECTS)
     bsdf = load_bsdf(recipe.table("bsdf", _SCANNED))
     path, warn = recipe.file("file"), recipe.context.reading.warn
     channel = recipe.values.get("channel")

@@ -15,6 +15,7 @@ from ..sources.media import Medium
 from ..sources.microfacet import microfacet_source
 from ..sources.surfaces import transmits
 from .bsdfs import load_bsdf
+from .effects import EFFECTS
 from .heightfield import heightfield
 from .media import read_medium
 from .mesh import mesh
@@ -24,12 +25,12 @@ _MIRROR = {"type": "conductor"}
 
 
 def _bsdf(recipe: Table) -> Source:
-    recipe.allow("source", "bsdf")
+    recipe.allow("source", "bsdf", *EFFECTS)
     return BsdfSource(load_bsdf(recipe.table("bsdf")))
 
 
 def _layers(recipe: Table) -> Source:
-    recipe.allow("source", "layer")
+    recipe.allow("source", "layer", *EFFECTS)
     layers: list[mi.BSDF | Medium] = []
     for layer in recipe.tables("layer", MAX_LAYERS):
         layer.allow("bsdf", "medium")
@@ -51,7 +52,7 @@ def _layers(recipe: Table) -> Source:
 
 
 def _microfacet(recipe: Table) -> Source:
-    recipe.allow("source", "alpha", "bsdf")
+    recipe.allow("source", "alpha", "bsdf", *EFFECTS)
     alpha_u, alpha_v = recipe.numbers("alpha", 2, 0.001, 4).tolist()
     return microfacet_source(alpha_u, alpha_v, load_bsdf(recipe.table("bsdf", _MIRROR)))
 

@@ -14,6 +14,7 @@ from ..readers.formats import BRDFS, MESHES, identify
 from ..readers.text import decode
 from ..sources.base import Source
 from ..sources.inputs import Inputs
+from .effects import read_sparkle, read_variation
 from .kinds import KINDS
 from .table import Context, Table
 
@@ -58,7 +59,9 @@ def source_from_dict(
                 "Leave `up` out."
             )
         table.values["up"] = up
+    effects = read_variation(table), read_sparkle(table)
     source = KINDS[kind](table)
+    source.variation, source.sparkle = effects
     source.kind = source.name = kind
     source.warnings += context.reading.warnings
     source.palette = context.palette

@@ -7,13 +7,14 @@ from ..sources.mesh import MAX_PARTS, Part, mesh_source
 from ..sources.mesh.upright import lies_on_its_side, turned
 from ..sources.surfaces import transmits
 from .bsdfs import load_bsdf
+from .effects import EFFECTS
 from .media import read_medium
 from .paints import painted
 from .table import Table
 
 
 def mesh(recipe: Table) -> Source:
-    recipe.allow("source", "tile", "up", "part")
+    recipe.allow("source", "tile", "up", "part", *EFFECTS)
     tile = recipe.numbers("tile", 4).tolist() if "tile" in recipe else None
     if tile and not (tile[0] < tile[2] and tile[1] < tile[3]):
         raise recipe.refusal(

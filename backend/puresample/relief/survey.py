@@ -34,7 +34,7 @@ class Survey(NamedTuple):
 
 
 def survey(geometry: Geometry | None, texture: int, sides: int) -> Survey | None:
-    if geometry is None or geometry.top - geometry.bottom < _FLAT:
+    if geometry is None or is_flat(geometry):
         return None
     fineness = max(1, round(_COLUMNS / texture))
     size = texture * fineness
@@ -47,6 +47,17 @@ def survey(geometry: Geometry | None, texture: int, sides: int) -> Survey | None
     return Survey(arrays, normal / np.linalg.norm(normal, axis=-1, keepdims=True))
 
 
+def top_view(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
+    """Give the depth, [v, u], and the normal, [v, u, 3], of what is seen from straight above."""
+    side = _Side(geometry, 0)
+    depth, hit, normal = side.cast(side.places(_COLUMNS), np.full(_COLUMNS**2, -1e-3), (0, 0, -1))
+    return np.where(hit, depth, 1).reshape(_COLUMNS, -1), normal.reshape(_COLUMNS, -1, 3)
+
+
+def is_flat(geometry: Geometry) -> bool:
+    return geometry.top - geometry.bottom < _FLAT
+
+
 class _Side:
     """The tile as one side sees it: a depth runs from 0 there to 1 at the other side."""
 
@@ -54,10 +65,13 @@ class _Side:
         self._geometry, self._back = geometry, bool(back)
         self._thickness = geometry.top - geometry.bottom
 
-    def map(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+    def places(self, size: int) -> np.ndarray:
         # Off the columns' very middles, where a mesh's diagonals run.
         u, v = np.meshgrid((np.arange(size) + 0.513) / size, (np.arange(size) + 0.491) / size)
-        places = (np.stack([u.ravel(), v.ravel()], -1) - 0.5) * self._geometry.size
+        return np.asarray((np.stack([u.ravel(), v.ravel()], -1) - 0.5) * self._geometry.size)
+
+    def map(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        places = self.places(size)
         tops, least_ends, normals = self._surfaces(places)
 
         # The gap under each surface reaches down to the next one, or to the other side.
@@ -86,7 +100,7 @@ class _Side:
         ends, normals = tops.copy(), np.tile(np.array([0, 0, 1], np.float32), (len(places), 1))
         rows, start = np.arange(len(places)), np.full(len(places), -1e-3)
         for index in range(_SURFACES):
-            depth, hit, normal = self._cast(places[rows], start, (0, 0, -1))
+            depth, hit, normal = self.cast(places[rows], start, (0, 0, -1))
             rows, depth, normal = rows[hit], depth[hit], normal[hit]
             slope = np.hypot(*normal.T[:2]) / np.maximum(normal[:, 2], 1 / _STEEPEST)
             tops[rows, index] = depth
@@ -113,14 +127,14 @@ class _Side:
             sine = math.sin(theta)
             direction = sine * math.cos(phi), sine * math.sin(phi), math.cos(theta)
             depths = end + (floor - end) * (0.3 if turn % 2 else 0.7)
-            blocked = self._cast(places[rows], depths, direction)[1]
+            blocked = self.cast(places[rows], depths, direction)[1]
             widths[rows, gaps] = np.where(blocked, 0, floor - end)
             widest = np.where(is_last, 0, widths).max(1)[rows]
             undecided = blocked & (is_last[rows, gaps] | (floor - end >= widest))
             rows, gaps = rows[undecided], gaps[undecided]
         return widths
 
-    def _cast(
+    def cast(
         self, places: np.ndarray, depths: np.ndarray, direction: tuple[float, float, float]
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The depth that each ray stops at, whether it hit, and the normal there."""

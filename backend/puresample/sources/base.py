@@ -11,6 +11,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import mitsuba as mi
 
@@ -65,6 +66,14 @@ class Source(ABC):
     """Text that differs whenever the walks do. Without it, an interrupted bake starts anew."""
     inputs: Inputs
     """Only of a source that a recipe made."""
+
+    sparkle = 0.0
+    """The material sparkles by this much, unless another amount is given."""
+
+    @cached_property
+    def variation(self) -> dict[str, Any]:
+        """These fields of the material's `Variation` are given. The bake finds the others."""
+        return {}
 
     @cached_property
     def warnings(self) -> list[str]:

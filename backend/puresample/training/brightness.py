@@ -12,6 +12,8 @@ from ..optimisation.amounts import fit_amounts
 
 _DARKEST = 1e-3
 """No colourway counts as darker than this share of the brightness with white dyes."""
+_RELATIVE = 0.75
+"""With 1, a dark colourway's relative error would count as much as a bright one's."""
 
 
 class Brightness:
@@ -37,9 +39,10 @@ class Brightness:
         return self.albedos(self.white.new_zeros(1, 3, len(self.white)))[0]
 
     def scale(self, features: Tensor) -> Tensor:
-        """Give the light that is scattered to either side, [group, 3], kept above zero."""
-        darkest = _DARKEST * self.amounts[:2].sum((0, 2)) + 1e-6
-        return self.albedos(features)[:, :2].sum(1) + darkest
+        """Give what to divide errors by, [group, 3]: nearly the light that is scattered."""
+        white = self.amounts[:2].sum((0, 2)) + 1e-6
+        share = self.albedos(features)[:, :2].sum(1) / white + _DARKEST
+        return white * share**_RELATIVE
 
     def _terms(self, features: Tensor) -> Tensor:
         return ((features - self.white) @ self.slopes).exp()

@@ -7,6 +7,7 @@ import numpy as np
 from mathutils import Color
 
 from puresample.material.dyes import MAX_DYES
+from puresample.material.effects import MAX_THREADS
 
 from ...translate.meshes import read_array
 from ..objects import add_tile
@@ -61,6 +62,11 @@ def add_draft(draft: Draft) -> bpy.types.Object:
         length=float(weft.spacings.sum()) / width,
         size=width if draft.has_size else 0.0,
         settings={"texture": texture, "transmission": True},
+        effects={
+            "variation": {
+                "threads": [min(len(each), MAX_THREADS) for each in (draft.ends, draft.picks)]
+            }
+        },
     )
     tile = add_tile(starter)
     if len(colours) > len(finishes):

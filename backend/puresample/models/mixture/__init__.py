@@ -30,7 +30,7 @@ _DRAFT = Plan(
 )
 _STANDARD = Plan(
     # One long round gains more than two short ones.
-    schedule=Schedule(steps=750, rounds=(1, 2, 4, 18), budget=18_750, least_gain=2.2e-7),
+    schedule=Schedule(steps=750, rounds=(1, 2, 4, 18), budget=18_750, least_gain=4e-7),
     groups=160,
     group_size=96,
     shape=Shape(80, 3),
@@ -72,7 +72,7 @@ _DRAFT_DETAIL = Plan(
 )
 _STANDARD_DETAIL = replace(
     _DRAFT_DETAIL,
-    schedule=Schedule(steps=350, rounds=(1, 2, 17), budget=7400, least_gain=2.2e-7),
+    schedule=Schedule(steps=350, rounds=(1, 2, 17), budget=7400, least_gain=4e-7),
     group_size=16,
     shape=Shape(40, 3),
     lobes=Lobes(first=10),

@@ -9,7 +9,7 @@ from ..sizing import millimetres_a_unit
 from .hairs import GROUP_NAME, hair_group, set_input
 from .shading import hair_material
 
-_LENGTH_MM, _THICKNESS_MM, _HAIRS_A_SQUARE_MM = 3.0, 0.04, 0.3
+_LENGTH_MM, _THICKNESS_MM, _HAIRS_A_SQUARE_MM = 3.0, 0.06, 0.3
 
 
 def add_fuzz(obj: bpy.types.Object, material: bpy.types.Material) -> bpy.types.NodesModifier:

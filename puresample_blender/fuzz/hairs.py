@@ -13,7 +13,7 @@ _POINTS = 5
 _INPUTS: dict[str, tuple[str, Any, str]] = {
     "Density": ("Float", 300_000, "Hairs on a square unit of the scene"),
     "Length": ("Float", 0.003, "Length of a typical hair"),
-    "Thickness": ("Float", 0.00004, "Width of a hair at its root"),
+    "Thickness": ("Float", 0.00006, "Width of a hair at its root"),
     "Most Hairs": ("Int", 150_000, "Past this count the hairs become fewer and thicker"),
     "Viewport": ("Float", 0.1, "Share of the hairs that the viewport shows"),
     "Material": ("Material", None, "Material of the hairs"),

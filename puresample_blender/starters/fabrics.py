@@ -94,7 +94,15 @@ FABRICS = {
         length=cloth.KNIT_LENGTH,
         size=9.0,
         settings={"texture": 96, "transmission": True},
-        effects={"variation": {"threads": [2, 3], "straight": False, "mottle": 0.05}},
+        effects={
+            "variation": {
+                "threads": [0, 3],
+                "straight": False,
+                "shade": 0.16,
+                "sheen": 0.02,
+                "mottle": 0.05,
+            }
+        },
     ),
     "corduroy": Starter(
         "Corduroy",

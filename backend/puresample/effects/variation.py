@@ -109,10 +109,14 @@ class Varied:
     def _thread(self, axis: int, uv: Pair) -> Thread:
         widths = self._variation.threads[axis] * self._sides[1 - axis] / self._sides[axis]
         across, along = self._across(axis, uv), uv[1 - axis] * widths + 500 * axis
-        if self._variation.straight:
-            number = self._xp.floor(across)
-            across, along = number + 0.5, along + number * _SHEAR
-        return Thread._make(self._read(THREADS, across + 61 * axis, along))
+        if not self._variation.straight:
+            # A loop differs from the next one, so its shade is the channel that changes fastest.
+            slow, fast, width = self._read(THREADS, across + 61 * axis, along)
+            return Thread(shade=fast, slope=slow, width=width)
+        number = self._xp.floor(across)
+        return Thread._make(
+            self._read(THREADS, number + (0.5 + 61 * axis), along + number * _SHEAR)
+        )
 
     def _swelling(self, width: Any) -> Any:
         return self._xp.clip(width * (self._amount * self._variation.thickness), -0.9, 0.9)

@@ -94,8 +94,8 @@ class TrainableDensity(nn.Module, ABC):
     def lobes(self) -> int:
         return 0
 
-    def start_from(self, albedos: Tensor) -> None:
-        """Take the means of the first walks, [event, 3], as a first guess."""
+    def start_from(self, albedos: Tensor, undyed: Tensor) -> None:
+        """Take a first guess of the albedos in mid grey, [event, 3], and of their undyed part."""
 
     def refit_size(self, batch: Batch, least: int, most: int) -> None:
         """Keep as many lobes for the next round as `batch` uses, within these bounds."""

@@ -58,7 +58,7 @@ class Learner(nn.Module):
             steps = sum(self.round_steps)
             self.stream = WalkStream(tracer, plan, steps=steps, seed=seed, device=device)
             brightness = self.stream.brightness
-            self.density.start_from(brightness.in_mid_grey())
+            self.density.start_from(brightness.in_mid_grey(), brightness.amounts[..., 0])
             self.albedo = None
             if not self.density.has_albedo:
                 self.albedo = AlbedoNetwork(plan.albedo_shape, task, brightness, subject.symmetry)

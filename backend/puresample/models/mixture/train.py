@@ -22,6 +22,7 @@ _ALBEDO_WEIGHT, _DYED_ALBEDO_WEIGHT = 4.0, 8.0
 _WHOLE_TILE_SHARE = 0.8
 """The whole tile has this share of the loss, since an error of all texels shows from afar too."""
 _DARKEST = 1e-6
+_LEAST_UNDYED = 0.01
 _SHARPNESS = 5
 """This is the place of the sharpness among a lobe's parameters."""
 _DEAD_SHARE, _DEAD_PEAK = 1e-3, 0.03
@@ -84,17 +85,30 @@ class Trainable(TrainableDensity):
         self.network.seen = seen
 
     @torch.no_grad()
-    def start_from(self, albedos: Tensor) -> None:
+    def start_from(self, albedos: Tensor, undyed: Tensor) -> None:
         if not self.has_albedo:
             return
         head, sides, albedos = self.network.head, self._task.sides, albedos.cpu()
         lobes, _, passing = head.bias.split(self._outputs)
-        energies = albedos[:sides].clamp(min=_DARKEST) / self.lobes
+        rows = lobes.view(sides, -1, self.lobes)
+        shares = torch.full((sides, 3, self.lobes), 1 / self.lobes)
+        # A dark dye leaves only the light that has met no dye, so some lobes start as that.
+        plain = (undyed.cpu()[:sides] / (albedos[:sides] + _DARKEST)).clamp(1e-3, 0.9)
+        for side in range(sides * bool(self._task.dyes)):
+            if plain[side].mean() > _LEAST_UNDYED:
+                is_plain = torch.arange(self.lobes) % 3 == 0
+                parts = (
+                    plain[side, :, None] / is_plain.sum(),
+                    (1 - plain[side, :, None]) / (~is_plain).sum(),
+                )
+                shares[side] = torch.where(is_plain, *parts)
+                rows[side, LOBE_PARAMETERS:, is_plain] = 0
+        energies = albedos[:sides].clamp(min=_DARKEST)
         if sides > 1:
             untouched = albedos[2].clamp(1e-3, 1 - 1e-3)
             passing[:3] = untouched.logit()
             energies = energies / (1 - untouched)
-        lobes.view(sides, -1, self.lobes)[:, :3] = energies.log()[..., None]
+        rows[:, :3] = (energies[..., None] * shares).log()
         head.weight.zero_()
 
     @torch.no_grad()

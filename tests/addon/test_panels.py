@@ -82,8 +82,8 @@ def test_the_material_panel_follows_the_selection_and_assign_the_last_bake(impor
 
 def test_colours_and_size_are_on_top(imported):
     edited = [(owner.name, name) for owner, name in drawn(panels.PURESAMPLE_PT_material).edited]
-    assert [name for name, _ in edited[:3]] == ["Tint", "Scale", "Scale"]
-    assert edited[3] == (imported.name, "puresample_size")
+    assert [name for name, _ in edited[:5]] == ["Variation", "Sparkle", "Tint", "Scale", "Scale"]
+    assert edited[5] == (imported.name, "puresample_size")
 
 
 def test_a_material_of_an_older_file_is_offered_the_new_sockets():

@@ -39,14 +39,14 @@ def symmetry_of(folder, parts, sheer=False):
 class Synthetic(Source):
     """Matt, but for a share of the light that `glint` sends somewhere."""
 
-    def __init__(self, glint, share):
-        self._glint, self._share = glint, share
+    def __init__(self, glint, share, blur=0.1):
+        self._glint, self._share, self._blur = glint, share, blur
 
     def walk(self, wi, position, seed):
         lane = dr.arange(mi.UInt32, dr.width(wi))
         first, second = uniform_square(lane, seed + 1000), uniform_square(lane, seed + 2000)
         matt = mi.warp.square_to_cosine_hemisphere(first)
-        glint = dr.normalize(self._glint(wi, second.y) + 0.1 * matt)
+        glint = dr.normalize(self._glint(wi, second.y) + self._blur * matt)
         return Walks(dr.select(second.x < self._share, glint, matt), mi.Color3f(0.8, 0.5, 0.2))
 
 
@@ -113,12 +113,17 @@ def test_a_faint_highlight_decides_the_symmetry(highlight, expected):
 
 
 @pytest.mark.parametrize("sign", [1, -1], ids=["sent back", "mirrored"])
-def test_a_faint_slanted_streak_has_no_mirror_wherever_it_lies(sign):
+@pytest.mark.parametrize("blur", [0.015, 0.04])
+def test_a_faint_slanted_streak_keeps_its_direction_wherever_it_lies(sign, blur):
+    """It runs along 37°. So few walks cannot tell its own mirror from the nearest one tried."""
+
     def streak(wi, u):
         along = 0.6 * (u - 0.5)
         return mi.Vector3f(sign * wi.x + 0.8 * along, sign * wi.y + 0.6 * along, wi.z)
 
-    assert find_symmetry(Synthetic(streak, 0.004), False, 2 * WALKS, 0) == (2, False, 0)
+    found = find_symmetry(Synthetic(streak, 0.004, blur), False, 2 * WALKS, 0)
+    assert found.turns == 2
+    assert not found.mirrored or abs(found.axis - 37) < 7.5
 
 
 @pytest.mark.parametrize("others", [{}, {"texture": 64}, {"texture": 64, "transmission": True}])

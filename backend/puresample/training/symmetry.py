@@ -32,6 +32,9 @@ _GRID, _COARSE = 24, 4
 _CELLS = 2 * _GRID**2 + 1
 _RINGS, _SECTORS = 32, 2
 """These divide a wedge of a chart. Rings are narrow in the middle, where highlights are sharp."""
+_WEDGES = np.add.outer([0.25, -0.25], np.arange(_TURNS)).ravel() * (math.tau / _TURNS)
+_WAVES = np.exp(1j * np.outer([1, 2], _WEDGES))
+"""These go once and twice round a chart, and are given at the middles of its wedges."""
 _BLUR = 0.004
 """Without it, rounding would choose the wedge of a perfect mirror's highlight."""
 _FEWEST_WALKS = 2**9
@@ -149,4 +152,9 @@ def _holds(symmetry: Symmetry, tally: np.ndarray, count: int, unseen: float) -> 
     surprise = (sums * np.log((sums + 1e-30) / (mean + 1e-30))).sum(2, keepdims=True)
     rarity = math.log((lit.sum() + 1) / _FALSE_ALARMS)
     bound = freedom + 2 * math.sqrt(freedom * rarity) + 2 * rarity
-    return bool((2 * surprise * mean <= bound * square).all())
+    if (2 * surprise * mean > bound * square).any():
+        return False
+    # A broad streak: a wave round the wedges, whose power over that of the noise is exponential.
+    waves = _WAVES[:, alike] @ (sums - mean).reshape(3, _COPIES, -1)
+    noise = symmetry.order * square.sum(1)
+    return not unseen or bool((np.abs(waves) ** 2 <= (rarity + len(_WAVES)) * noise).all())

@@ -22,7 +22,12 @@ TILES = {name: (name, {}) for name in STARTERS} | {
     "sawtooth": ("grooves", {"asymmetry": 1.0, "depth": 0.35}),
     "steep_pyramids": ("pyramids", {"height": 0.4, "roughness": 0.03**0.5}),
 }
-TEXTURE_SIZES = {"embossing-textured": 128, "weave-textured": 64, "coated-textured": 64}
+TEXTURE_SIZES = {
+    "flakes-textured": 64,
+    "embossing-textured": 128,
+    "weave-textured": 64,
+    "coated-textured": 64,
+}
 
 
 def enable_addon():

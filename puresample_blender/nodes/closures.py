@@ -203,7 +203,7 @@ class ClosureWriter:
             images = found.images.by_texel or found.images.by_view
             factors.append(dyeing.factor(images, found.pixels[-1]))
         colour = reduce(self._graph.product, factors)
-        return self._graph.vector("MULTIPLY", colour, self._tint) if scatters else colour
+        return self._graph.filtered(colour, self._tint) if scatters else colour
 
     def _roughness(self, found: Found) -> Value:
         factors = (each["colour"].alpha for each in found.pixels)

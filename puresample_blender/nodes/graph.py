@@ -95,6 +95,12 @@ class Graph:
     def product(self, first: Value, second: Value) -> Value:
         return self.between(first, (0, 0, 0), second, "Multiply")
 
+    def filtered(self, colour: Value, filter_colour: Value) -> Value:
+        """Multiply two colours with a node that Cycles folds away if one of them is white."""
+        result = self.mix("RGBA", 1, colour, filter_colour, "Multiply")
+        result.node.blend_type = "MULTIPLY"
+        return result
+
     def scaled(self, vector: Value, factor: Value) -> Value:
         return self.mix("VECTOR", factor, (0, 0, 0), vector, "Scale")
 

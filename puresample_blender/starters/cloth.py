@@ -18,7 +18,12 @@ def denim(twist: float, fuzz: float, slubs: float, seed: int) -> list[Shape]:
     rng = np.random.default_rng(seed)
     warp, weft = Threads.alike(12, 1, 1.2, 0.8, 0), Threads.alike(12, DENIM_LENGTH, 0.7, 0.42, 1)
     threads = interlace(twill(12, 3, 1), warp, weft, rng, slubs, warp_crimp=0.7)
-    return _backed(_spun(Yarn(11, twist=twist, flyaways=fuzz), threads, rng), 2, DENIM_LENGTH)
+    shapes = []
+    for thread in threads:
+        outer, *others = spin(Yarn(11, twist=twist, flyaways=fuzz), thread, rng)
+        # Indigo dyes a ring, so each end's core is faded, and so are the fibres that come loose.
+        shapes += [outer, *(replace(shape, slot=thread.slot or 2) for shape in others)]
+    return _backed(shapes, 3, DENIM_LENGTH)
 
 
 def satin(twist: float, seed: int) -> list[Shape]:

@@ -25,8 +25,9 @@ FABRICS = {
         cloth.denim,
         {"twist": _twist(-24), "fuzz": _fuzz(0.5), "slubs": _slubs(0.04), "seed": SEED},
         (
-            Finish("Warp", "staple", (0.03, 0.068, 0.185)),
+            Finish("Warp", "staple", (0.028, 0.064, 0.178)),
             Finish("Weft", "staple", (0.5, 0.53, 0.58)),
+            Finish("Faded Warp", "staple", (0.055, 0.115, 0.26)),
             LINING,
         ),
         roughness=0.55,
@@ -48,7 +49,10 @@ FABRICS = {
         roughness=0.24,
         size=1.0,
         settings={"texture": 0},
-        effects={"variation": {"threads": [8, 8], "shade": 0.12, "sheen": 0.02}, "sparkle": 1.0},
+        effects={
+            "variation": {"threads": [8, 8], "shade": 0.1, "sheen": 0.015, "mottle": 0.03},
+            "sparkle": 0.5,
+        },
     ),
     "linen": Starter(
         "Linen",

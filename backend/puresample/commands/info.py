@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..closures.maps import describe_fit
 from ..material import describe_error, header_json, read_material
+from ..material.effects import Variation
 from ..material.symmetry import Symmetry
 from ..progress import Reporter
 
@@ -16,6 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _rgb(colour: tuple[float, ...]) -> str:
     return ", ".join(f"{value:.3f}" for value in colour)
+
+
+def _layout(variation: Variation) -> str:
+    if any(variation.threads):
+        return "with {} × {} threads".format(*variation.threads)
+    return "shuffled" if variation.shuffle else "without threads"
 
 
 def run(args: argparse.Namespace, reporter: Reporter) -> None:
@@ -33,6 +40,8 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
         "dyes": ", ".join(f"{dye.name} ({_rgb(dye.colour)})" for dye in header.dyes) or "none",
         "transmission": "yes" if settings.transmission else "no",
         "symmetry": str(Symmetry.stored_in(material.smooth.arrays if material.smooth else {})),
+        "variation": f"{header.variation.amount:g}, {_layout(header.variation)}",
+        "sparkle": f"{header.sparkle.amount:g}" if header.sparkle.glints else "no glints",
         "baked by": f"{header.generator}, in {header.seconds:.0f} s",
         "albedo": _rgb(header.albedo),
         "lobe error": f"{error.lobe:.3f} (noise floor {error.noise_floor:.3f})",

@@ -52,13 +52,16 @@ class Request:
         """Reports the progress of a part of the work."""
         return lambda done: self.reporter.progress(name, start + done * (end - start))
 
-    def fixed_dyes(self) -> list[str]:
-        """For `Outcome.left_out`."""
+    def left_out_of_all(self) -> list[str]:
+        """Name what the material has and no export keeps."""
+        header = self.material.header
         dyes = [
             f"{dye.name} = {', '.join(f'{value:.3g}' for value in dye.colour)}"
-            for dye in self.material.header.dyes
+            for dye in header.dyes
         ]
-        return [f"other colours for the dyes ({' and '.join(dyes)})"] if dyes else []
+        lost = [f"other colours for the dyes ({' and '.join(dyes)})"] if dyes else []
+        lost += ["variation"] if header.variation.amount else []
+        return lost + (["sparkle"] if header.sparkle.amount and header.sparkle.glints else [])
 
 
 @dataclass(frozen=True)

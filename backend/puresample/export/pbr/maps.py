@@ -111,7 +111,7 @@ def left_out(request: Request) -> list[str]:
         *["parallax and the relief's shadows"] * material.textured,
         *["light that is scattered through, the back's own look, and opacity at a tilt"]
         * material.sheer,
-        *request.fixed_dyes(),
+        *request.left_out_of_all(),
     ]
 
 

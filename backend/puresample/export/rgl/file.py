@@ -67,5 +67,5 @@ def _left_out(request: Request) -> list[str]:
     return [
         *["the pattern and its relief, which are averaged"] * material.textured,
         *["the light that passes through, and the back"] * material.sheer,
-        *request.fixed_dyes(),
+        *request.left_out_of_all(),
     ]

@@ -182,10 +182,10 @@ class JobQueue:
         return 0.25 if self.current else None
 
 
-def redraw_panels() -> None:
+def redraw_panels(with_views: bool = False) -> None:
     for window in bpy.context.window_manager.windows:
         for area in window.screen.areas:
             shown_in = _REGIONS_WITH_PANELS.get(area.type)
             for region in area.regions:
-                if region.type == shown_in:
+                if region.type == shown_in or (with_views and area.type == "VIEW_3D"):
                     region.tag_redraw()

@@ -15,6 +15,7 @@ import numpy as np
 from bpy import types
 
 from ..translate.meshes import read_array
+from ..translate.tile import stated_effects
 
 _DIGEST = "puresample_tile_digest"
 # Another version of Blender has other properties, and so other digests.
@@ -42,6 +43,11 @@ def tile_digest(tile: types.Object) -> str:
     children = [c for c in tile.children_recursive if c.type not in ("LIGHT", "CAMERA")]
     parts = sorted(_hash(reader.read(child), child.hide_render) for child in children)
     return _VERSION + _hash(reader.read(tile), proportions, parts)
+
+
+def mesh_digest(tile: types.Object) -> str:
+    """Digest the tile's own mesh, without its modifiers and materials."""
+    return str(_Reader(tile).read(tile.data))
 
 
 def note_bake(material: types.Material, digest: str) -> None:
@@ -127,6 +133,7 @@ class _Reader:
             yield self.read([obj.matrix_parent_inverse, obj.matrix_basis])
         yield self.read([obj.data, obj.instance_type, obj.instance_collection, obj.modifiers])
         yield self.read([obj.get("puresample_tile"), [s.material for s in obj.material_slots]])
+        yield from stated_effects(obj).items()
         for modifier in obj.modifiers:
             # Before Blender 5.2, the inputs of Geometry Nodes are custom properties.
             if modifier.type == "NODES" and bpy.app.version < (5, 2):

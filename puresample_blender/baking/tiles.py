@@ -110,6 +110,7 @@ def remember(tile: bpy.types.Object, options: BakeOptions) -> None:
 def forget(tile: bpy.types.Object) -> None:
     """Make it an ordinary object. The material that was baked from it stays."""
     tile.property_unset("puresample")
+    tile.property_unset("puresample_starter")
     tile.puresample_baked = None
 
 

@@ -1,15 +1,7 @@
 """The fabrics among the starter tiles. Their materials' colours become the dyes."""
 
 from . import cloth
-from .starter import SEED, Finish, Parameter, Starter, angle
-
-
-def _twist(degrees: float) -> Parameter:
-    return angle(degrees, -45, 45, "Slant of the fibres in the yarn: a Z twist if positive, else S")
-
-
-def _fuzz(default: float) -> Parameter:
-    return Parameter(default, 0.0, 10.0, "Loose fibres in a length of yarn as long as it is wide")
+from .starter import SEED, Finish, Parameter, Starter, angle, fuzz, twist
 
 
 def _slubs(default: float) -> Parameter:
@@ -23,7 +15,7 @@ FABRICS = {
         "Denim",
         "A 3/1 cotton twill: indigo warp over white weft",
         cloth.denim,
-        {"twist": _twist(-24), "fuzz": _fuzz(0.5), "slubs": _slubs(0.04), "seed": SEED},
+        {"twist": twist(-24), "fuzz": fuzz(0.5), "slubs": _slubs(0.04), "seed": SEED},
         (
             Finish("Warp", "staple", (0.028, 0.064, 0.178)),
             Finish("Weft", "staple", (0.5, 0.53, 0.58)),
@@ -40,7 +32,7 @@ FABRICS = {
         "Satin",
         "Long floats of untwisted silk, which shine in bands across the warp",
         cloth.satin,
-        {"twist": _twist(0), "seed": SEED},
+        {"twist": twist(0), "seed": SEED},
         (
             Finish("Warp", "silk", (0.04, 0.45, 0.3)),
             Finish("Weft", "silk", (0.04, 0.4, 0.27)),
@@ -58,7 +50,7 @@ FABRICS = {
         "Linen",
         "An open plain weave of uneven flax, which lets some light through",
         cloth.linen,
-        {"twist": _twist(14), "fuzz": _fuzz(0.25), "slubs": _slubs(0.1), "seed": SEED},
+        {"twist": twist(14), "fuzz": fuzz(0.25), "slubs": _slubs(0.1), "seed": SEED},
         (Finish("Warp", "staple", (0.6, 0.52, 0.4)), Finish("Weft", "staple", (0.8, 0.75, 0.65))),
         roughness=0.45,
         size=10.0,
@@ -70,7 +62,7 @@ FABRICS = {
         "A sheer plain weave of fine, hard-twisted silk",
         cloth.chiffon,
         {
-            "twist": _twist(35),
+            "twist": twist(35),
             "cover": Parameter(0.45, 0.1, 0.9, "Share of the view that the threads block"),
             "seed": SEED,
         },
@@ -89,8 +81,8 @@ FABRICS = {
         cloth.knit,
         {
             "plies": Parameter(3, 1, 6, "Strands that are twisted into the yarn"),
-            "twist": _twist(-25),
-            "fuzz": _fuzz(3.0),
+            "twist": twist(-25),
+            "fuzz": fuzz(3.0),
             "seed": SEED,
         },
         (Finish("Wool", "staple", (0.75, 0.42, 0.1)),),

@@ -15,7 +15,8 @@ PRINCIPLED: dict[str, dict[str, float]] = {
 }
 
 
-def create_material(finish: Finish, roughness: float) -> bpy.types.Material:
+def create_material(finish: Finish, roughness: float, attribute: str = "") -> bpy.types.Material:
+    """Make a material in the finish's colour, or in that of a mesh's `attribute`."""
     material = bpy.data.materials.new(finish.name)
     material.diffuse_color = (*finish.colour, 1)
     if material.node_tree is None:
@@ -23,12 +24,22 @@ def create_material(finish: Finish, roughness: float) -> bpy.types.Material:
     material.node_tree.nodes.clear()
     graph = Graph(material.node_tree)
     with graph.row(finish.name):
-        graph.node("ShaderNodeOutputMaterial", {"Surface": _shader(graph, finish, roughness)})
+        colour = (*finish.colour, 1)
+        if attribute:
+            colour = graph.shader("ShaderNodeAttribute", {}, attribute_name=attribute)
+        graph.node("ShaderNodeOutputMaterial", {0: _shader(graph, finish, colour, roughness)})
     return material
 
 
-def _shader(graph: Graph, finish: Finish, roughness: float) -> Value:
-    colour = (*finish.colour, 1)
+def roughness_input(material: bpy.types.Material) -> bpy.types.NodeSocket | None:
+    """Give the roughness of a finish's glossy shader, unless something is linked to it."""
+    nodes = material.node_tree.nodes if material.node_tree else ()
+    glossy = (node for node in nodes if node.type in ("BSDF_PRINCIPLED", "BSDF_GLOSSY"))
+    sockets = (node.inputs["Roughness"] for node in glossy)
+    return next((socket for socket in sockets if not socket.is_linked), None)
+
+
+def _shader(graph: Graph, finish: Finish, colour: Value, roughness: float) -> Value:
     if finish.kind in PRINCIPLED:
         inputs = {"Base Color": colour, "Roughness": roughness, **PRINCIPLED[finish.kind]}
         return graph.shader("ShaderNodeBsdfPrincipled", inputs, distribution="GGX")

@@ -1,7 +1,6 @@
 """Add > Mesh > PureSample Tile, with one operator a starter tile, and one for drafts."""
 
 from pathlib import Path
-from typing import Any
 
 import bpy
 from bpy_extras.io_utils import ImportHelper
@@ -10,22 +9,9 @@ from puresample.errors import PureSampleError
 
 from .catalogue import STARTERS, STRUCTURES
 from .drafts import SUFFIXES, add_draft, read_draft
+from .editing import make_property
 from .fabrics import FABRICS
 from .objects import add_starter
-from .starter import Parameter
-
-
-def _property(name: str, parameter: Parameter) -> Any:
-    common = {
-        "name": name.title(),
-        "description": parameter.description,
-        "default": parameter.default,
-        "min": parameter.low,
-        "max": parameter.high,
-    }
-    if isinstance(parameter.default, int):
-        return bpy.props.IntProperty(**common)
-    return bpy.props.FloatProperty(subtype="ANGLE" if parameter.is_angle else "NONE", **common)
 
 
 def _operator(name: str) -> type:
@@ -42,7 +28,7 @@ def _operator(name: str) -> type:
         "bl_options": {"REGISTER", "UNDO"},
         "execute": execute,
         "__annotations__": {
-            key: _property(key, value) for key, value in starter.parameters.items()
+            key: make_property(key, value) for key, value in starter.parameters.items()
         },
     }
     return type(f"PURESAMPLE_OT_add_{name}", (bpy.types.Operator,), members)

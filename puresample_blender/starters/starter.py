@@ -7,6 +7,8 @@ from typing import Any
 
 from .shapes import Shape
 
+Colour = tuple[float, float, float]
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -28,7 +30,7 @@ class Finish:
 
     name: str
     kind: str
-    colour: tuple[float, float, float]
+    colour: Colour
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Starter:
     """The options of a bake that the tile needs."""
     effects: dict[str, Any] = field(default_factory=dict)
     """These are the `variation` and the `sparkle` that suit it, as a recipe gives them."""
+    slot_colours: tuple[Colour, ...] = ()
+    """If shapes have more slots than there are finishes, the last finish shows these colours."""
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -56,6 +60,14 @@ class Starter:
 
 def angle(default: float, low: float, high: float, description: str) -> Parameter:
     return Parameter(radians(default), radians(low), radians(high), description, is_angle=True)
+
+
+def twist(degrees: float) -> Parameter:
+    return angle(degrees, -45, 45, "Slant of the fibres in the yarn: a Z twist if positive, else S")
+
+
+def fuzz(default: float) -> Parameter:
+    return Parameter(default, 0.0, 10.0, "Loose fibres in a length of yarn as long as it is wide")
 
 
 SEED = Parameter(0, 0, 2**31 - 1, "Picks another random arrangement")

@@ -72,7 +72,7 @@ def export_tile(
     recipe = folder / "recipe.toml"
     tile = [0, 0, *((high - low) / size).tolist()]
     write_recipe(
-        {"source": "mesh", "up": "z", "tile": tile, **_effects(obj), "part": tables}, recipe
+        {"source": "mesh", "up": "z", "tile": tile, **stated_effects(obj), "part": tables}, recipe
     )
     fingerprint = hashlib.sha256(recipe.read_bytes()).hexdigest()
     return TileExport(recipe, list(dict.fromkeys(warnings)), fingerprint)
@@ -92,7 +92,16 @@ def tile_bounds(
     return x0, y0, x1, y1
 
 
-def _effects(obj: bpy.types.Object) -> dict[str, Any]:
+def tile_shapes(obj: bpy.types.Object, depsgraph: bpy.types.Depsgraph) -> list[Shape]:
+    """Give the tile's shapes in the object's local coordinates, as `depsgraph` shows them."""
+    obj = _check_kind(obj)
+    shapes, stretch = _gather(obj, _members(obj, depsgraph.view_layer), depsgraph, [])
+    for shape in shapes:
+        shape.matrices = np.linalg.pinv(stretch) @ shape.matrices
+    return shapes
+
+
+def stated_effects(obj: bpy.types.Object) -> dict[str, Any]:
     values = {key: obj[name] for key, name in EFFECT_PROPERTIES.items() if name in obj}
     return {
         key: value.to_dict() if hasattr(value, "to_dict") else value

@@ -10,6 +10,7 @@ from . import (
     panels,
     preferences,
     properties,
+    repeats,
 )
 from .common import classes_in
 
@@ -27,6 +28,7 @@ def register() -> None:
     for menu, draw in _MENU_ENTRIES:
         menu.append(draw)
     measured.register()
+    repeats.register()
     # The window's keymap comes last, so a tool or a menu that is open takes Esc first.
     if keyconfig := bpy.context.window_manager.keyconfigs.addon:
         keyconfig.keymaps.new("Window").keymap_items.new(_CANCEL, "ESC", "PRESS")
@@ -37,6 +39,7 @@ def unregister() -> None:
     if keymap := keyconfig and keyconfig.keymaps.get("Window"):
         for item in [item for item in keymap.keymap_items if item.idname == _CANCEL]:
             keymap.keymap_items.remove(item)
+    repeats.unregister()
     measured.unregister()
     for menu, draw in _MENU_ENTRIES:
         menu.remove(draw)

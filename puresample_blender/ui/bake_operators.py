@@ -13,6 +13,7 @@ from ..baking import tiles
 from ..baking.recipes import default_name, source_options, write_source
 from ..jobs import redraw_panels
 from ..launcher.interpreter import backend_python
+from ..starters.editing import parameters_of, rebuild
 from .common import TAB, Action
 
 
@@ -70,6 +71,24 @@ class PURESAMPLE_OT_forget_tile(Action, bpy.types.Operator):
 
     def run(self, context: bpy.types.Context) -> None:
         tiles.forget(context.active_object)
+
+
+class PURESAMPLE_OT_rebuild_tile(Action, bpy.types.Operator):
+    """Build the starter's mesh anew from its parameters. Your edits of the mesh are lost"""
+
+    bl_idname = "puresample.rebuild_tile"
+    bl_label = "Rebuild and Lose Edits"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        obj = context.active_object
+        return bool(obj and not obj.library and obj.mode == "OBJECT" and parameters_of(obj))
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        return set(context.window_manager.invoke_confirm(self, event))
+
+    def run(self, context: bpy.types.Context) -> None:
+        rebuild(context.active_object)
 
 
 class PURESAMPLE_OT_cancel(Action, bpy.types.Operator):

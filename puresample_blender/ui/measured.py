@@ -47,7 +47,7 @@ def measure() -> float | None:
             if obj := by_uid(bpy.data.objects, uid):
                 measured.results[uid] = measured.function(obj)
     _last["cost"] = time.monotonic() - started
-    redraw_panels()
+    redraw_panels(with_views=True)
     return None
 
 

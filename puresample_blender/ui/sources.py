@@ -8,6 +8,8 @@ from ..baking import tiles
 from ..baking.changes import has_changed
 from ..baking.ownership import material_named
 from ..baking.recipes import is_mesh_file
+from ..starters.editing import parameters_of
+from ..starters.finishes import roughness_input
 from ..translate import tile_bounds
 from .common import draw_text
 from .material_operators import worn_material
@@ -73,9 +75,25 @@ def _draw_tile(layout: bpy.types.UILayout, tile: bpy.types.Object | None) -> Non
         draw_text(box, "It wears a baked material. To bake, select the tile.", icon="INFO")
         return
     draw_text(box, *(_bounds.of(tile) or ("Measuring…", "PIVOT_BOUNDBOX")))
+    box.prop(bpy.context.window_manager, "puresample_repeats")
     box.prop(tile.puresample, "size", text="Size (mm)")
+    if parameters_of(tile):
+        _draw_starter(box, tile)
     if tile.puresample_baked and changed.of(tile):
         draw_text(box, "It has changed since its bake.", icon="ERROR")
+
+
+def _draw_starter(layout: bpy.types.UILayout, tile: bpy.types.Object) -> None:
+    kept, column = tile.puresample_starter, layout.column(align=True)
+    for name in parameters_of(tile):
+        column.prop(getattr(kept, kept.kind), name)
+    if kept.is_waiting:
+        draw_text(layout, "You have edited its mesh, so it was not rebuilt.", icon="INFO")
+        layout.operator("puresample.rebuild_tile", icon="FILE_REFRESH")
+    column = layout.column(align=True)
+    for material in filter(None, (slot.material for slot in tile.material_slots)):
+        if socket := roughness_input(material):
+            column.prop(socket, "default_value", text=f"{material.name} Roughness")
 
 
 def _draw_layers(layout: bpy.types.UILayout, settings: bpy.types.PropertyGroup) -> None:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -38,6 +39,17 @@ class Draft:
     has_size: bool
     """Whether the threads' lengths are millimetres, and not just proportions."""
     warnings: list[str]
+
+    def as_json(self) -> str:
+        """Give the text that a tile keeps, so that it can be woven again without the file."""
+        return json.dumps(asdict(self), default=lambda array: array.tolist())
+
+    @classmethod
+    def from_json(cls, text: str) -> Draft:
+        fields = json.loads(text)
+        for side in ("ends", "picks"):
+            fields[side] = [DraftThread(tuple(colour), *sizes) for colour, *sizes in fields[side]]
+        return cls(**fields | {"warp_on_top": np.array(fields["warp_on_top"])})
 
 
 def read_draft(path: Path) -> Draft:

@@ -1,6 +1,7 @@
 """A draft's repeat, woven from yarn."""
 
 from collections import Counter
+from dataclasses import replace
 
 import bpy
 import numpy as np
@@ -9,30 +10,35 @@ from mathutils import Color
 from puresample.material.dyes import MAX_DYES
 from puresample.material.effects import MAX_THREADS
 
-from ...translate.meshes import read_array
 from ..objects import add_tile
-from ..starter import Finish, Starter
+from ..shapes import Shape
+from ..starter import SEED, Colour, Finish, Starter, fuzz, twist
 from ..weaving import Threads, interlace
 from ..yarn import Yarn, spin
 from .repeat import MAX_CROSSINGS, Draft, DraftThread
 
 # Up to so many crossings: the yarn, and the points of a thread from one crossing to the next.
-# The more threads share a texture, the less of each can be seen.
+# The more threads share a texture, the less of each can be seen, so only the first has fuzz.
 _DETAIL = {
-    600: (Yarn(11, flyaways=0.4), 5),
+    600: (Yarn(11, flyaways=1), 5),
     3000: (Yarn(6, sides=5), 4),
     20_000: (Yarn(0, sides=6), 4),
     MAX_CROSSINGS: (Yarn(0, sides=6), 2),
 }
 _TEXELS_A_THREAD = 12
 _ROUGHNESS = 0.55
-_COLOUR_ATTRIBUTE = "Thread Colour"
-
-Colour = tuple[float, float, float]
+DRAFT = "draft"
+PARAMETERS = {"twist": twist(20), "fuzz": fuzz(0.4), "seed": SEED}
 
 
 def add_draft(draft: Draft) -> bpy.types.Object:
     """Add the tile at the 3D cursor, as the active object. End 1 is at −X, and pick 1 at −Y."""
+    tile = add_tile(starter_of(draft), DRAFT)
+    tile.puresample_starter.pattern = draft.as_json()
+    return tile
+
+
+def starter_of(draft: Draft) -> Starter:
     uses = Counter[Colour]()
     for threads in (draft.ends, draft.picks):
         for thread in threads:
@@ -42,21 +48,28 @@ def add_draft(draft: Draft) -> bpy.types.Object:
     warp, weft = _side(draft.ends, draft.picks, slots), _side(draft.picks, draft.ends, slots)
 
     yarn, steps = next(each for most, each in _DETAIL.items() if draft.warp_on_top.size <= most)
-    rng = np.random.default_rng(0)
-    paths = interlace(draft.warp_on_top, warp, weft, rng, steps=steps)
-    shapes = [shape for path in paths for shape in spin(yarn, path, rng)]
+
+    def build(twist: float, fuzz: float, seed: int) -> list[Shape]:
+        rng = np.random.default_rng(seed)
+        spun = replace(yarn, twist=twist, flyaways=yarn.flyaways * fuzz)
+        paths = interlace(draft.warp_on_top, warp, weft, rng, steps=steps)
+        return [shape for path in paths for shape in spin(spun, path, rng)]
 
     width = float(warp.spacings.sum())
     finishes = [
         Finish(_name(colour, slots[colour], draft), "staple", _linear(colour))
         for colour in colours[: MAX_DYES + 1]
     ]
+    # Colours that cannot be dyes share the last material, as each material slows the bake.
+    is_painted = len(colours) > len(finishes)
+    if is_painted:
+        finishes[-1] = replace(finishes[-1], name="Other Yarns")
     texture = int(np.clip(_TEXELS_A_THREAD * max(draft.warp_on_top.shape), 32, 256))
-    starter = Starter(
+    return Starter(
         draft.name,
         "",
-        lambda: shapes,
-        {},
+        build,
+        PARAMETERS,
         tuple(finishes),
         _ROUGHNESS,
         length=float(weft.spacings.sum()) / width,
@@ -67,11 +80,8 @@ def add_draft(draft: Draft) -> bpy.types.Object:
                 "threads": [min(len(each), MAX_THREADS) for each in (draft.ends, draft.picks)]
             }
         },
+        slot_colours=tuple(map(_linear, colours)) if is_painted else (),
     )
-    tile = add_tile(starter)
-    if len(colours) > len(finishes):
-        _paint_rare_colours(tile.data, colours)
-    return tile
 
 
 def _side(threads: list[DraftThread], crossed: list[DraftThread], slots: dict) -> Threads:
@@ -94,19 +104,3 @@ def _name(colour: Colour, slot: int, draft: Draft) -> str:
 
 def _linear(colour: Colour) -> Colour:
     return tuple(Color(colour).from_srgb_to_scene_linear())
-
-
-def _paint_rare_colours(mesh: bpy.types.Mesh, colours: list[Colour]) -> None:
-    """Those that cannot be dyes share the last material, as each material slows the bake."""
-    slots = read_array(mesh.polygons, "material_index", dtype=np.int32)
-    table = np.array([(*_linear(colour), 1) for colour in colours], np.float32)
-    attribute = mesh.attributes.new(_COLOUR_ATTRIBUTE, "FLOAT_COLOR", "FACE")
-    attribute.data.foreach_set("color", table[slots].ravel())
-    mesh.polygons.foreach_set("material_index", np.minimum(slots, MAX_DYES))
-    material = mesh.materials[MAX_DYES]
-    material.name = "Other Yarns"
-    tree = material.node_tree
-    shader = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
-    source = tree.nodes.new("ShaderNodeAttribute")
-    source.attribute_name, source.location = _COLOUR_ATTRIBUTE, (-250, 0)
-    tree.links.new(source.outputs["Color"], shader.inputs["Base Color"])

@@ -91,9 +91,10 @@ def _draw_starter(layout: bpy.types.UILayout, tile: bpy.types.Object) -> None:
         draw_text(layout, "You have edited its mesh, so it was not rebuilt.", icon="INFO")
         layout.operator("puresample.rebuild_tile", icon="FILE_REFRESH")
     column = layout.column(align=True)
+    column.label(text="Roughness")
     for material in filter(None, (slot.material for slot in tile.material_slots)):
         if socket := roughness_input(material):
-            column.prop(socket, "default_value", text=f"{material.name} Roughness")
+            column.prop(socket, "default_value", text=material.name, translate=False)
 
 
 def _draw_layers(layout: bpy.types.UILayout, settings: bpy.types.PropertyGroup) -> None:

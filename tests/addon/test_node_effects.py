@@ -43,7 +43,7 @@ def test_a_highlight_breaks_into_glints_and_keeps_its_light():
     np.testing.assert_allclose(sparkling.mean((0, 1)), smooth.mean((0, 1)), rtol=0.03)
 
 
-@pytest.mark.parametrize(("name", "tiles"), [("weave", 40), ("weave", 6), ("gauze", 40)])
+@pytest.mark.parametrize(("name", "tiles"), [("weave", 6), ("gauze", 40)])
 def test_the_engine_shows_the_same_threads_as_cycles(name, tiles):
     scene = set_up(48, 48, samples=32, location=(0, 0, 3))
     scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", 1

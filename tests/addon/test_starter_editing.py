@@ -55,7 +55,7 @@ def test_a_rebuilt_tile_keeps_all_else_also_after_saving(tmp_path):
     assert list(tile.data.materials) == materials and tile.puresample_baked == baked
     assert tile.puresample.quality == "high"
     assert {"span", "thickness"} < {name for _, name in drawn(panels.PURESAMPLE_PT_bake).edited}
-    assert "Mine Roughness" in draw(panels.PURESAMPLE_PT_bake)
+    assert "Mine" in draw(panels.PURESAMPLE_PT_bake)
 
 
 @pytest.mark.parametrize(

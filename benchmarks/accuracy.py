@@ -34,13 +34,13 @@ def _cost(baked) -> dict:
 def homogeneous(bench: Bench) -> list[dict]:
     rows = []
     for name in (name for name in HOMOGENEOUS if name in bench.recipes):
-        first, baked = bench.bake_with_first_release(name), bench.bake(name)
-        first_lobes = sampled_lobes(first.bsdf, 2**21, ALL_ROUND)
+        last, baked = bench.bake_with_last_release(name), bench.bake(name)
+        last_lobes = sampled_lobes(last.bsdf, 2**21, ALL_ROUND)
         rows.append(
             _row(bench, name, baked)
             | {
-                "time against the first release": baked.seconds / first.seconds,
-                "its lobe error": bench.lobe_error(name, first_lobes, ALL_ROUND),
+                "time against the last release": baked.seconds / last.seconds,
+                "its lobe error": bench.lobe_error(name, last_lobes, ALL_ROUND),
             }
         )
     return rows

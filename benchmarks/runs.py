@@ -26,7 +26,7 @@ from .tiles import TILES, write_tile
 
 VIEWS = tuple(View(math.radians(degrees)) for degrees in ANGLES)
 ALL_ROUND = tuple(views_all_round(32))
-FIRST_RELEASE = "03898bc"
+LAST_RELEASE = "e863f2e"
 REFERENCE_WALKS = 3_000_000
 
 
@@ -98,15 +98,15 @@ class Bench:
         flags = [f"--{key}={value}" for key, value in options.items()]
         return self._run(name, path, flags + ["--transmission"] * sheer)
 
-    def bake_with_first_release(self, name: str, texture=0) -> Baked:
-        """It is taken from the project's git history."""
-        code = self.folder / FIRST_RELEASE
+    def bake_with_last_release(self, name: str, texture=0) -> Baked:
+        """Bake with the code of the last release, which is taken from the git history."""
+        code = self.folder / LAST_RELEASE
         if not code.exists():
-            command = ["git", "archive", FIRST_RELEASE, "backend"]
+            command = ["git", "archive", LAST_RELEASE, "backend"]
             archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
             with tarfile.open(fileobj=io.BytesIO(archive)) as files:
                 files.extractall(code, filter="data")
-        path = self.folder / f"{name}-{texture}-{FIRST_RELEASE}.puresample"
+        path = self.folder / f"{name}-{texture}-{LAST_RELEASE}.puresample"
         return self._run(name, path, [f"--texture={texture}"], PYTHONPATH=str(code / "backend"))
 
     def _run(self, name: str, path: Path, flags: list[str], **environment: str) -> Baked:

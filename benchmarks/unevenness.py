@@ -67,22 +67,37 @@ def photograph(swatch: Swatch, pixels_a_tile: float, amounts: dict, seed: int = 
     return render()
 
 
-def _two_seeds(swatch: Swatch, pixels_a_tile: float, amounts: dict) -> tuple[np.ndarray, float]:
-    """Give two renders, and the time of the second, since the first compiles the shader."""
-    first = photograph(swatch, pixels_a_tile, amounts)
-    started = time.process_time()
-    second = photograph(swatch, pixels_a_tile, amounts, seed=1)
-    return np.array([first, second]), time.process_time() - started
+def _two_seeds(swatch: Swatch, pixels_a_tile: float, amounts: dict) -> np.ndarray:
+    return np.array([photograph(swatch, pixels_a_tile, amounts, seed) for seed in (0, 1)])
 
 
-def _time_in_mitsuba(path: Path) -> float:
-    """Give the time with the effects over that without, where the frame shows 50 tiles across."""
+def _best_ratio(seconds, varied, plain) -> float:
+    """Time the two by turns, since the machine's speed drifts, and compare their best times."""
+    first, second = np.min([[seconds(varied), seconds(plain)] for _ in range(3)], 0)
+    return first / second
+
+
+def time_in_cycles(swatch: Swatch, pixels_a_tile: float, amounts: dict) -> float:
+    def seconds(chosen):
+        # The first render after a change compiles the shader.
+        swatch.resize(4)
+        photograph(swatch, pixels_a_tile, chosen)
+        swatch.resize(_SIZE // 2)
+        started = time.perf_counter()
+        photograph(swatch, pixels_a_tile, {})
+        return time.perf_counter() - started
+
+    return _best_ratio(seconds, amounts, dict.fromkeys(amounts, 0))
+
+
+def time_in_mitsuba(path: Path) -> float:
+    """Compare the times where the frame shows 50 tiles across."""
     bsdf = scenes.baked(path, tiles=50) | {"pixel_angle": np.radians(scenes.FIELD_OF_VIEW) / 512}
-    varied, plain = (
-        scenes.warm_seconds(scenes.stage(scenes.strips([bsdf | amounts]), "environment", 512), 8)
+    stages = (
+        scenes.stage(scenes.strips([bsdf | amounts]), "environment", 512)
         for amounts in ({}, {"variation": 0.0, "sparkle": 0.0})
     )
-    return varied / plain
+    return _best_ratio(lambda stage: scenes.timed_render(stage, 4)[1], *stages)
 
 
 def measure(name: str, folder: Path) -> dict:
@@ -91,9 +106,9 @@ def measure(name: str, folder: Path) -> dict:
     header, swatch = material.header, lit_swatch(material)
     threads = header.variation.threads[0] or header.variation.threads[1] / header.aspect or 1.5
     on = {"Variation": header.variation.amount, "Sparkle": header.sparkle.amount}
-    plain, plain_seconds = _two_seeds(swatch, threads, dict.fromkeys(on, 0))
-    varied, seconds = _two_seeds(swatch, threads, on)
-    close, _ = _two_seeds(swatch, _CLOSE_PIXELS, on)
+    plain = _two_seeds(swatch, threads, dict.fromkeys(on, 0))
+    varied = _two_seeds(swatch, threads, on)
+    close = _two_seeds(swatch, _CLOSE_PIXELS, on)
     np.save(folder / f"{name}-thread-a-pixel.npy", varied.mean(0))
     np.save(folder / f"{name}-close.npy", close.mean(0))
     plain, varied, close = (pictures @ _LUMINANCE for pictures in (plain, varied, close))
@@ -104,8 +119,8 @@ def measure(name: str, folder: Path) -> dict:
         **{f"{low}–{2 * low} px, %": round(100 * band, 1) for low, band in bands},
         "repeat": round(repeat(*close), 2),
         "brightness": f"{varied.mean() / plain.mean() - 1:+.1%}",
-        "time in Cycles": f"{seconds / plain_seconds:.2f}×",
-        "in Mitsuba": f"{_time_in_mitsuba(path):.2f}×",
+        "time in Cycles": f"{time_in_cycles(swatch, threads, on):.2f}×",
+        "in Mitsuba": f"{time_in_mitsuba(path):.2f}×",
     }
 
 

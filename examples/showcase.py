@@ -71,7 +71,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?", default=Path("out/fabrics"))
     parser.add_argument("--principled", action="store_true")
-    parser.add_argument("--samples", type=int, default=48)
+    parser.add_argument("--samples", type=int, default=24)
     args = parser.parse_args()
     enable_addon()
     paths = {name: baked_file(name, args.folder) for name in CUSHIONS}
@@ -91,9 +91,7 @@ def main():
     spot = made["denim"].matrix_world @ Vector(spot)
     pictures = [
         cushions.photograph(WHOLE_WIDTH, HEIGHT, (0.02, 0, 0.19), (0.1, -1.3, 0.4), lens=53),
-        cushions.photograph(
-            WIDTH, HEIGHT, np.add(spot, (0.15, -0.1, -0.04)), (-0.1, -0.26, 0.11), lens=60
-        ),
+        cushions.photograph(WIDTH, HEIGHT, (0.045, 0, 0.17), (0.11, -0.265, 0.09), lens=100),
         cushions.photograph(WIDTH, HEIGHT, spot, (0.035, -0.045, 0.012), lens=130),
     ]
     gap = np.full((HEIGHT, 6, 3), 255, np.uint8)

@@ -12,8 +12,8 @@ from .samples import IMAGES, baked, contact_sheet, enable_addon
 COLUMNS = (
     ("denim", 40, 8),
     ("denim", 5, 8),
-    ("flakes-textured", 12, 2),
-    ("flakes-textured", 1.5, 2),
+    ("flakes-textured", 12, 0.7),
+    ("flakes-textured", 1.5, 0.7),
 )
 
 

@@ -73,9 +73,9 @@ def _checked(starter: Starter, given: dict[str, float]) -> dict[str, float]:
     return values
 
 
-def build_mesh(starter: Starter, values: dict[str, float]) -> bpy.types.Mesh:
+def build_mesh(starter: Starter, parameters: dict[str, float]) -> bpy.types.Mesh:
     """Make the starter's mesh, without materials, for the values of its shape's parameters."""
-    shapes = starter.build(**values)
+    shapes = starter.build(**parameters)
     starts = np.cumsum([0, *(len(shape.vertices) for shape in shapes[:-1])])
     corners = [(shape.faces + start).ravel() for shape, start in zip(shapes, starts, strict=True)]
     counts = [len(shape.faces) for shape in shapes]

@@ -53,5 +53,9 @@ if __name__ == "__main__":
             SmallSettings.folds, SmallSettings.corrects = name == "folded", name == "corrected"
             settings = SmallSettings(quality="draft", texture=texture, transmission=sheer)
             material = bake(load_source(write_tile(Path(scratch), tile)), settings)
+            if name == "weave":
+                material = material.with_header(
+                    variation=replace(material.header.variation, amount=1.0)
+                )
             write_material(material, folder / f"{name}.puresample")
             (folder / f"{name}.json").write_text(json.dumps(probe(material).tolist()) + "\n")

@@ -45,9 +45,9 @@ def tile_digest(tile: types.Object) -> str:
     return _VERSION + _hash(reader.read(tile), proportions, parts)
 
 
-def mesh_digest(tile: types.Object) -> str:
-    """Digest the tile's own mesh, without its modifiers and materials."""
-    return str(_Reader(tile).read(tile.data))
+def mesh_digest(mesh: types.Mesh) -> str:
+    """Digest a mesh's geometry and attributes, without its materials."""
+    return str(_Reader(None).read(mesh))
 
 
 def note_bake(material: types.Material, digest: str) -> None:
@@ -82,7 +82,7 @@ def _arrays(items: Any) -> Iterator[str]:
 
 
 class _Reader:
-    def __init__(self, tile: types.Object) -> None:
+    def __init__(self, tile: types.Object | None) -> None:
         self._tile = tile
         self._digests: dict[tuple, str] = {}
 

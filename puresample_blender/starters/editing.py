@@ -5,11 +5,10 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty, PointerProperty, StringProperty
 
-from ..baking.changes import mesh_digest
 from .catalogue import STARTERS
 from .drafts.repeat import Draft
 from .drafts.tile import DRAFT, PARAMETERS, starter_of
-from .objects import build_mesh, note_build
+from .objects import build_mesh, may_be_edited, state_rectangle
 from .starter import Parameter
 
 _SHAPES = {kind: starter.shape for kind, starter in STARTERS.items()} | {DRAFT: PARAMETERS}
@@ -50,16 +49,14 @@ def rebuild(tile: bpy.types.Object) -> None:
     if not old.users:
         bpy.data.meshes.remove(old)
         mesh.name = name
-    note_build(tile, starter)
+    state_rectangle(tile, starter)
 
 
 def _on_change(group: bpy.types.PropertyGroup, _: bpy.types.Context) -> None:
     tile = group.id_data
     if not parameters_of(tile):
         return
-    # Painted weights are not in the digest, and Edit Mode has not yet written its changes.
-    may_be_edited = tile.vertex_groups or tile.mode != "OBJECT"
-    if may_be_edited or mesh_digest(tile) != tile.puresample_starter.mesh_digest:
+    if may_be_edited(tile):
         tile.puresample_starter.is_waiting = True
     else:
         rebuild(tile)
@@ -81,7 +78,6 @@ class PureSampleStarter(bpy.types.PropertyGroup):
         **{kind: PointerProperty(type=group) for kind, group in _GROUPS.items()},
         "kind": StringProperty(description="The starter that the tile was made from"),
         "pattern": StringProperty(description="The repeat of a weaving draft"),
-        "mesh_digest": StringProperty(description="The mesh as it was built"),
         "is_waiting": BoolProperty(description="A parameter has changed, but the mesh is edited"),
     }
 

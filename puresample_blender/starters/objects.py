@@ -16,6 +16,7 @@ from .finishes import create_material
 from .starter import Starter
 
 _COLOUR_ATTRIBUTE = "Thread Colour"
+_AS_BUILT = "puresample_as_built"
 
 
 def add_starter(name: str, **parameters: float) -> bpy.types.Object:
@@ -38,7 +39,7 @@ def add_tile(starter: Starter, kind: str = "", **parameters: float) -> bpy.types
         # In Edit Mode, Blender would join the tile to the mesh that is being edited.
         bpy.ops.object.mode_set(mode="OBJECT")
     tile = object_data_add(bpy.context, mesh)
-    note_build(tile, starter)
+    state_rectangle(tile, starter)
     for key, value in starter.effects.items():
         tile[EFFECT_PROPERTIES[key]] = value
     set_up_tile(tile, min(starter.size, MAX_SIZE_MM), **starter.settings)
@@ -50,9 +51,8 @@ def add_tile(starter: Starter, kind: str = "", **parameters: float) -> bpy.types
     return tile
 
 
-def note_build(tile: bpy.types.Object, starter: Starter) -> None:
-    """Record a new mesh as unedited, and give the tile its rectangle if the mesh overhangs."""
-    tile.puresample_starter.mesh_digest = mesh_digest(tile)
+def state_rectangle(tile: bpy.types.Object, starter: Starter) -> None:
+    """Give the tile its rectangle if its mesh overhangs that."""
     corner = (0.5, starter.length / 2)
     positions = read_array(tile.data.vertices, "co", 3)
     if TILE_PROPERTY not in tile and np.any(np.abs(positions[:, :2]) > np.add(corner, 1e-6)):
@@ -105,4 +105,11 @@ def build_mesh(starter: Starter, parameters: dict[str, float]) -> bpy.types.Mesh
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-12)
         mesh.normals_split_custom_set_from_vertices(normals.tolist())
     mesh.update()
+    mesh[_AS_BUILT] = mesh_digest(mesh)
     return mesh
+
+
+def may_be_edited(tile: bpy.types.Object) -> bool:
+    # Painted weights are not in the digest, and Edit Mode has not yet written its changes.
+    is_unknown = bool(tile.vertex_groups) or tile.mode != "OBJECT"
+    return is_unknown or tile.data.get(_AS_BUILT) != mesh_digest(tile.data)

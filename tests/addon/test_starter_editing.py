@@ -81,6 +81,14 @@ def test_an_edited_mesh_is_rebuilt_only_when_asked(edit):
     assert "rebuild_tile" not in draw(panels.PURESAMPLE_PT_bake)
 
 
+def test_a_tile_that_blender_adds_in_edit_mode_is_not_edited(monkeypatch):
+    monkeypatch.setattr(bpy.context.preferences.edit, "use_enter_edit_mode", True)
+    tile = add_starter("pyramids")
+    bpy.ops.object.mode_set(mode="OBJECT")
+    tile.puresample_starter.pyramids.height = 0.9
+    assert positions(tile)[:, 2].max() == pytest.approx(0.9)
+
+
 def test_a_linked_duplicate_keeps_its_mesh():
     tile = add_starter("pyramids")
     twin, before = tile.copy(), positions(tile)

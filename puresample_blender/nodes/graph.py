@@ -29,6 +29,7 @@ class Graph:
         self._top = 0
         self._frame = None
         self._columns: dict[str, int] = {}
+        self._places: dict[str, tuple[float, float]] = {}
 
     @contextmanager
     def row(self, label: str) -> Iterator[None]:
@@ -41,13 +42,21 @@ class Graph:
             self._top -= max(Counter(self._columns.values()).values()) * NODE_HEIGHT + ROW_GAP
         else:
             self._tree.nodes.remove(frame)
+        self._place_nodes()
+
+    def _place_nodes(self) -> None:
+        """Blender updates the whole tree after each single change, so these are made at once."""
+        nodes = self._tree.nodes
+        places = [self._places.pop(node.name, None) or node.location[:] for node in nodes]
+        nodes.foreach_set("location", [part for place in places for part in place])
 
     def node(
         self, kind: str, inputs: Mapping[Any, Value] | None = None, **properties: Any
     ) -> bpy.types.Node:
         node = self._tree.nodes.new(kind)
         for name, value in properties.items():
-            setattr(node, name, value)
+            if getattr(node, name) != value:
+                setattr(node, name, value)
         column = 0
         for key, value in (inputs or {}).items():
             if isinstance(value, bpy.types.NodeSocket):
@@ -59,7 +68,7 @@ class Graph:
         self._columns[node.name] = column
         node.parent = self._frame
         node.width = COLUMN_WIDTH - 40
-        node.location = (column * COLUMN_WIDTH, self._top - above * NODE_HEIGHT)
+        self._places[node.name] = (column * COLUMN_WIDTH, self._top - above * NODE_HEIGHT)
         return node
 
     def shader(self, kind: str, inputs: Mapping[Any, Value], **properties: Any) -> Value:

@@ -17,8 +17,8 @@ from puresample_blender.fuzz.hairs import set_input
 from puresample_blender.translate.meshes import read_array
 
 
-def fuzzy(size=0.05, **placement):
-    cloth = add_plane(baked_material(model="weave"), size=size)
+def fuzzy(size=0.05, model="flow", **placement):
+    cloth = add_plane(baked_material(model=model), size=size)
     for name, value in placement.items():
         setattr(cloth, name, value)
     bpy.ops.puresample.add_fuzz()
@@ -69,7 +69,7 @@ def test_they_stand_out_of_the_outline_in_the_dyes_of_the_cloth(render):
     scene.camera.rotation_euler, scene.camera.data.clip_start = (np.pi / 2, 0, 0), 0.01
     scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", 0.003
     add_world()
-    cloth = fuzzy()
+    cloth = fuzzy(model="weave")
     set_input(cloth.modifiers[0], "Thickness", 1e-4)
     for name in ("warp", "weft"):
         storage.find_group_node(cloth.active_material).inputs[name].default_value = (0, 0.9, 0, 1)

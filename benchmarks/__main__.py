@@ -24,6 +24,7 @@ from . import (
     peers,
     readers,
     render_time,
+    sliders,
     textured,
 )
 from .runs import Bench, markdown
@@ -35,6 +36,7 @@ PARTS = {
     "zoom": textured.zoom,
     "against-a-sun": textured.against_a_sun,
     "dyes": dyed_and_sheer.dyes,
+    "sliders": sliders.across_the_range,
     "transmission": dyed_and_sheer.transmission,
     "published": dyed_and_sheer.published,
     "closure-fit": accuracy.closure_fit,

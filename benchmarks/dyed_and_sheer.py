@@ -12,7 +12,7 @@ from .textured import whole_tile
 from .tiles import as_toml
 
 
-def _costs(bake, plain) -> dict:
+def costs(bake, plain) -> dict:
     scenes = (stage(strips([baked(each.path, 4)]), "environment", 512) for each in (bake, plain))
     seconds = [warm_seconds(scene, 16) for scene in scenes]
     return {
@@ -33,7 +33,7 @@ def dyes(bench: Bench) -> list[dict]:
             dyed = bake.material.in_colours(dict(zip(source.palette.dyes, colours, strict=True)))
             matches.append(whole_tile(dyed, source, view))
         row = {"tile": name, "texture": texture, **vars(overall(matches))}
-        rows.append(row | _costs(bake, bench.bake(name, texture=texture)))
+        rows.append(row | costs(bake, bench.bake(name, texture=texture)))
     return rows
 
 
@@ -43,8 +43,8 @@ def transmission(bench: Bench) -> list[dict]:
         bake = bench.bake(name, sheer=True)
         views = [View(view.theta, view.phi + 1) for view in views_all_round(8, sheer=True)]
         matches = [whole_tile(bake.material, bench.source(name), view) for view in views]
-        costs = _costs(bake, bench.bake(name)) if name == "gauze" else {}
-        rows.append({"tile": name, **vars(overall(matches))} | costs)
+        spent = costs(bake, bench.bake(name)) if name == "gauze" else {}
+        rows.append({"tile": name, **vars(overall(matches))} | spent)
     return rows
 
 

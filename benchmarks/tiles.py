@@ -16,6 +16,10 @@ def dye(name: str, colour) -> dict:
     return {"type": "dye", "name": name, "value": list(colour)}
 
 
+def slider(name: str, value: float, low: float, high: float) -> dict:
+    return {"type": "slider", "name": name, "value": value, "range": [low, high]}
+
+
 def diffuse(colour) -> dict:
     return {"type": "diffuse", "reflectance": colour}
 
@@ -60,6 +64,12 @@ def overhang(dyed: bool = False) -> list:
     ]
 
 
+def polished_overhang() -> list:
+    """The slat is metal, with a slider for its roughness."""
+    (slat, _), floor = overhang(dyed=True)
+    return [(slat, {"type": "roughconductor", "alpha": slider("rough", 0.25, 0.1, 0.6)}), floor]
+
+
 def studs() -> list:
     """36, each of its own colour and height."""
     random, parts = np.random.default_rng(1), [(SQUARE, diffuse([0.3, 0.3, 0.3]))]
@@ -87,13 +97,20 @@ def _threads(radius: float, along_x: bool):
     return np.vstack(points)[:, order], faces, np.vstack(normals)[:, order]
 
 
-def weave(dyed: bool = False, radius: float = 0.15, floor: bool = True) -> list:
+def weave(dyed: bool = False, radius: float = 0.15, floor: bool = True, alpha=0.25) -> list:
     """It is 0.6 of its width deep."""
     return [
-        (_threads(radius, False), glossy(_colour("warp", (0.7, 0.1, 0.08), dyed), 0.25)),
-        (_threads(radius, True), glossy(_colour("weft", (0.75, 0.7, 0.5), dyed), 0.25)),
+        (_threads(radius, False), glossy(_colour("warp", (0.7, 0.1, 0.08), dyed), alpha)),
+        (_threads(radius, True), glossy(_colour("weft", (0.75, 0.7, 0.5), dyed), alpha)),
         *[(SQUARE, diffuse([0.2, 0.2, 0.2]))] * floor,
     ]
+
+
+def lopsided(apex=(0.3, 0.62, 0.35), metal: str = "Cu", alpha=0.06) -> list:
+    """A sharp pyramid without any symmetry."""
+    faces = [(corner, (corner + 1) % 4, 4) for corner in range(4)]
+    bsdf = {"type": "roughconductor", "material": metal, "distribution": "beckmann", "alpha": alpha}
+    return [(([*SQUARE[0], apex], faces), bsdf)]
 
 
 def gauze(dyed: bool = False) -> list:
@@ -110,9 +127,14 @@ TILES = {
     "ridge": ridge,
     "overhang": overhang,
     "dyed overhang": lambda: overhang(dyed=True),
+    "polished overhang": polished_overhang,
     "studs": studs,
     "weave": weave,
     "dyed weave": lambda: weave(dyed=True),
+    "lopsided": lopsided,
+    "steep lopsided": lambda: lopsided((0.75, 0.4, 0.6), "Au", 0.04),
+    "lopsided with a slider": lambda: lopsided(alpha=slider("rough", 0.06, 0.04, 0.24)),
+    "weave with a slider": lambda: weave(True, alpha=slider("rough", 0.25, 0.1, 0.6)),
     "gauze": gauze,
     "dyed gauze": lambda: gauze(dyed=True),
     "blind": blind,

@@ -197,7 +197,11 @@ def _check(
         raise PureSampleError("--set-scale needs an object to measure. Name it with --assign.")
     if args.up and not args.source:
         raise PureSampleError("--up turns a mesh file of --source. An object's Z axis is its up.")
-    if args.model and not MODELS[args.model].is_editable and (args.dyes or args.transmission):
+    if (
+        args.model
+        and not MODELS[args.model].is_editable
+        and (args.dyes or args.roughness or args.transmission)
+    ):
         raise PureSampleError(f"{options.MIXTURE_ONLY} Leave out --model {args.model}.")
     check_assignable(targets, [source for source in sources if not isinstance(source, Path)])
     if args.save:

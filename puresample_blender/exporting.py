@@ -55,7 +55,7 @@ class NodeValues:
         }
         varying += [name for name in OF_THE_MESH if values[name].any() and name not in varying]
         sockets = parameter_inputs(node, storage.stored_header(node.node_tree.original).parameters)
-        given = {p: constant(socket).clip(p.low, p.high).tolist() for p, socket in sockets.items()}
+        given = {p: p.limited(constant(socket)).tolist() for p, socket in sockets.items()}
         if values["Tint"].max() > 1 and "Tint" not in varying:
             varying.append("Tint above 1")
         scale, rotation, offset = (values[name] for name in PLACEMENT)
@@ -65,7 +65,12 @@ class NodeValues:
     def arguments(self) -> list[str]:
         """For `puresample export`."""
         dyes = [f"--dye={p.name}={listed(v)}" for p, v in self.parameters.items() if p.is_colour]
-        return [*dyes, f"--tint={listed(self.tint)}", *effort()]
+        sliders = [
+            f"--slider={p.name}={v[0]:.6g}"
+            for p, v in self.parameters.items()
+            if p.kind == "slider"
+        ]
+        return [*dyes, *sliders, f"--tint={listed(self.tint)}", *effort()]
 
 
 def listed(numbers: list[float]) -> str:
@@ -86,6 +91,6 @@ def export_for_renderer(material: bpy.types.Material, output: str, spectral: boo
     job = Job(f"Export of {material.name}", work)
     if colours := [name for name in values.varying if name not in (*PLACEMENT, *OF_THE_MESH)]:
         job.warn(
-            f"An export takes one plain colour for each socket. Left out: {', '.join(colours)}."
+            f"An export takes one plain value for each socket. Left out: {', '.join(colours)}."
         )
     return baking.queue.add(job)

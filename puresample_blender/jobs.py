@@ -17,6 +17,7 @@ from pathlib import Path
 import bpy
 
 from puresample.errors import PureSampleError
+from puresample.onlooker import Onlooker
 
 from .launcher.process import Event, ReportingProcess
 
@@ -47,6 +48,8 @@ class Job:
     warnings: list[str] = field(default_factory=list)
     reply: Event = field(default_factory=dict)
     """The last `done` event of its processes."""
+    onlooker: Onlooker | None = None
+    """A bake on this machine has one while it runs."""
 
     @property
     def active(self) -> bool:

@@ -16,7 +16,13 @@ NAMES = (*HOMOGENEOUS, "textured")
 SECOND_FORMAT = ("weave", "gauze", "slats", "folded", "corrected")
 
 
+THIRD_FORMAT = ("polish",)
+"""This is a metal slat over a dyed floor. The slider "rough" is the alpha of the slat."""
+
+
 def path(name):
+    if name in THIRD_FORMAT:
+        return FOLDER.with_name("format-3") / f"{name}.puresample"
     return (
         FOLDER.with_name("format-2") if name in SECOND_FORMAT else FOLDER
     ) / f"{name}.puresample"

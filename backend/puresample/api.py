@@ -18,6 +18,7 @@ from .runtime.cache import remove_checkpoints
 if TYPE_CHECKING:
     import mitsuba as mi
 
+    from .onlooker import Onlooker
     from .sources.base import Source
 
 Progress = Callable[[str, float, "float | None"], None]
@@ -62,6 +63,15 @@ class Material:
         """
         return {dye.name: dye.colour for dye in self._contents.header.dyes}
 
+    @property
+    def sliders(self) -> dict[str, float]:
+        """The numbers that can be changed without a bake, by their names, with their own values.
+
+        >>> puresample.load("twill.puresample").sliders
+        {}
+        """
+        return {slider.name: slider.value for slider in self._contents.header.sliders}
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.puresample` file, whole or not at all.
 
@@ -92,6 +102,7 @@ class Material:
         *,
         spectral: bool = False,
         dyes: Mapping[str, Sequence[float]] | None = None,
+        sliders: Mapping[str, float] | None = None,
     ) -> str:
         """Write a `.bsdf` file, a `.glb` file or a folder of maps, as `puresample export` does.
 
@@ -107,8 +118,10 @@ class Material:
             raise PureSampleError(f"Give the path to export to, not {type(path).__name__}.")
         if not isinstance(dyes, Mapping | None):
             raise PureSampleError('Give the dyes by their names, as in {"warp": (0.1, 0.2, 0.6)}.')
+        if not isinstance(sliders, Mapping | None):
+            raise PureSampleError('Give the sliders by their names, as in {"rough": 0.3}.')
         suffix = choose_format(os.fspath(path), spectral)
-        material = self._contents.in_colours(dyes or {})
+        material = self._contents.in_colours(dyes or {}).with_sliders(sliders or {})
         request = Request(material, spectral, origin=self._origin, inputs=self._inputs)
         return export(request, Path(path), suffix)
 
@@ -143,6 +156,7 @@ def bake(
     progress: Progress | None = None,
     _effort: float = 1.0,
     _output: Path | None = None,
+    _onlooker: Onlooker | None = None,
 ) -> Material:
     """Bake a recipe, mesh, height map or measured BRDF; a recipe as a dict; or a `Source`.
 
@@ -178,7 +192,7 @@ def bake(
     from . import baking
 
     checkpoints: list[Path] = []
-    contents = baking.bake(loaded, settings, reporter, checkpoints.extend)
+    contents = baking.bake(loaded, settings, reporter, checkpoints.extend, _onlooker)
     return Material(contents, checkpoints, inputs, origin)
 
 

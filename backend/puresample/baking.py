@@ -1,9 +1,11 @@
 """A whole bake: walk, train, measure, and fit closures for Cycles."""
 
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Iterable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 import torch
@@ -21,8 +23,10 @@ from .measure.threads import find_variation
 from .models import MODELS
 from .models.model import editable_models
 from .models.plan import Plan
+from .onlooker import Onlooker
 from .optimisation.cpu import tuned_for_small_batches
 from .progress import Reporter
+from .rendering.preview import render_preview
 from .runtime.cache import remove_checkpoints
 from .runtime.devices import select_torch_device
 from .sources.base import Source
@@ -32,8 +36,10 @@ from .training.learner import Learner
 from .training.loop import DivergedError, Snapshot, train
 from .training.settings import BakeSettings
 from .training.subject import study
+from .training.together import Training, side_by_side
 
 _MEASURING_WALKS = 2_000_000
+_PICTURE_SIZE = 128
 _TRAINING_SHARE = 0.75
 """The progress bar gives training this share of a bake."""
 _FINISHING_STEPS = 3500
@@ -45,6 +51,7 @@ def bake(
     settings: BakeSettings,
     reporter: Reporter | None = None,
     hand_over: Callable[[list[Path]], None] = remove_checkpoints,
+    onlooker: Onlooker | None = None,
 ) -> Material:
     """Bake a source, and give `hand_over` the finished bake's checkpoints.
 
@@ -52,41 +59,62 @@ def bake(
     """
     started = time.monotonic()
     reporter = reporter or Reporter()
-    if source.palette.dyes and not MODELS[settings.model].is_editable:
+    dyes, sliders = source.palette.dyes, source.palette.sliders
+    model = MODELS[settings.model]
+    if (dyes or sliders) and not model.is_editable:
         raise PureSampleError(
-            f"The source has dyes, which only the {editable_models()} model keeps. Choose that "
-            f"model, or give plain colours in place of {', '.join(source.palette.dyes)}."
+            f"The source has {'dyes' if dyes else 'sliders'}, which only the {editable_models()} "
+            f"model keeps. Choose it, or give plain values for {', '.join(dyes or sliders)}."
         )
     reporter.progress("Tracing the first walks", 0)
     device = select_torch_device(settings.device)
     levels = {SMOOTH: 0, DETAIL: settings.texture} if settings.texture else {SMOOTH: 0}
     cost = walk_cost(source)
-    plans = {size: settings.plan(size > 0, device) for size in levels.values()}
-    checkpoints = [_checkpoint(source, settings, *level, device) for level in plans.items()]
-    saved = [checkpoint.path for checkpoint in checkpoints if checkpoint]
+    plans = {size: settings.plan(size > 0, device, len(sliders)) for size in levels.values()}
+    checkpoints = {size: _checkpoint(source, settings, size, plans[size], device) for size in plans}
+    saved = [checkpoint.path for checkpoint in checkpoints.values() if checkpoint]
     finishing_effort = min(settings.effort, 1) * (0.25 if settings.quality == "draft" else 1)
     finishing_steps = _FINISHING_STEPS * finishing_effort * len(levels)
-    steps = [sum(plan.schedule.round_steps()[:3]) for plan in plans.values()]
-    clock = _Clock(reporter, steps, finishing_steps * (1 + settings.transmission))
-    arrays: dict[str, np.ndarray] = {}
+    clock = _Clock(reporter, len(levels), finishing_steps * (1 + settings.transmission))
+    header, hurry = blank_header(source, settings), Event()
+
+    def learn(texture: int) -> Training:
+        plan = plans[texture]
+        subject = study(
+            source,
+            texture=texture,
+            sheer=settings.transmission,
+            walk_cost=cost,
+            symmetry_walks=plan.symmetry_walks,
+            seed=settings.seed,
+        )
+        learner = Learner(subject, model.training_half(), plan, settings.seed, device)
+        yield from train(learner, checkpoints[texture], hurry)
+
+    batch = max(plan.groups * plan.group_size for plan in plans.values())
+    training = side_by_side([learn(size) for size in levels.values()])
     try:
-        for clock.level, (prefix, texture) in enumerate(levels.items()):
-            plan, checkpoint = plans[texture], checkpoints[clock.level]
-            snapshots = _learn(source, settings, texture, plan, cost, device, checkpoint)
-            with closing(snapshots):
-                for snapshot in snapshots:
-                    clock.tick(snapshot)
-            arrays |= {prefix + name: array for name, array in snapshot.arrays().items()}
+        with tuned_for_small_batches(batch, len(levels)), closing(training):
+            for snapshots in training:
+                clock.tick(snapshots)
+                if onlooker and onlooker.has_had_enough:
+                    hurry.set()
+                # The other models would compile their weights anew for each picture.
+                if onlooker and model.has_exact_samples:
+                    onlooker.show(partial(_picture, header, snapshots[0]))
     except (DivergedError, torch.linalg.LinAlgError):
         remove_checkpoints(saved)
         raise DivergedError from None
+    arrays = _arrays(levels, snapshots)
 
     reporter.progress("Measuring against fresh walks", _TRAINING_SHARE, clock.finishing_seconds)
     count = max(2**15, round(_MEASURING_WALKS * finishing_effort / max(1, cost - 0.5)))
     variation, mask = find_variation(source.solid(), source.variation)
     sparkle = Sparkle(source.sparkle, measure_glints(source, settings.seed))
-    material = Material(blank_header(source, settings), arrays | mask)
-    material = material.with_header(variation=variation, sparkle=sparkle)
+    material = Material(header, arrays | mask)
+    material = material.with_header(
+        variation=variation, sparkle=sparkle, stopped_early=hurry.is_set()
+    )
 
     def measured() -> Material:
         result = measure_material(material, source, count, settings.seed)
@@ -99,26 +127,15 @@ def bake(
     return material.with_header(seconds=round(time.monotonic() - started, 1))
 
 
-def _learn(
-    source: Source,
-    settings: BakeSettings,
-    texture: int,
-    plan: Plan,
-    cost: float,
-    device: str,
-    checkpoint: Checkpoint | None,
-) -> Generator[Snapshot, None, None]:
-    with tuned_for_small_batches(plan.groups * plan.group_size):
-        subject = study(
-            source,
-            texture=texture,
-            sheer=settings.transmission,
-            walk_cost=cost,
-            symmetry_walks=plan.symmetry_walks,
-            seed=settings.seed,
-        )
-        density = MODELS[settings.model].training_half()
-        yield from train(Learner(subject, density, plan, settings.seed, device), checkpoint)
+def _arrays(prefixes: Iterable[str], snapshots: list[Snapshot]) -> dict[str, np.ndarray]:
+    levels = zip(prefixes, snapshots, strict=True)
+    return {prefix + name: a for prefix, level in levels for name, a in level.arrays().items()}
+
+
+def _picture(header: Header, smooth: Snapshot) -> np.ndarray:
+    """Render the smooth level as it is now."""
+    material = Material(header, _arrays([SMOOTH], [smooth]))
+    return render_preview(material.from_afar(), _PICTURE_SIZE, spp=4)
 
 
 def _checkpoint(
@@ -153,25 +170,25 @@ def blank_header(source: Source, settings: BakeSettings) -> Header:
         seconds=0,
         aspect=solid.size[1] / solid.size[0] if (solid := source.solid()) else 1.0,
         dyes=tuple(Dye(*pair) for pair in source.palette.dyes.items()),
+        sliders=tuple(source.palette.sliders.values()),
     )
 
 
 class _Clock:
     """This turns training's progress into the bake's. The time left grows when a round is added."""
 
-    def __init__(self, reporter: Reporter, steps: list[int], finishing_steps: float) -> None:
-        self._reporter, self._steps, self._finishing_steps = reporter, steps, finishing_steps
-        self.level = 0
+    def __init__(self, reporter: Reporter, levels: int, finishing_steps: float) -> None:
+        self._reporter, self._levels, self._finishing_steps = reporter, levels, finishing_steps
         self._last: tuple[float, float] | None = None
-        self._seconds = self._steps_done = self._reported_at = 0.0
+        self._seconds = self._steps_done = 0.0
 
     @property
     def finishing_seconds(self) -> float:
         return self._seconds_for(self._finishing_steps)
 
-    def tick(self, snapshot: Snapshot) -> None:
-        now, stage, steps_left = time.monotonic(), snapshot.stage, snapshot.steps_left
-        fraction = (self.level + snapshot.fraction) / len(self._steps) * _TRAINING_SHARE
+    def tick(self, snapshots: list[Snapshot]) -> None:
+        now, steps_left = time.monotonic(), sum(each.steps_left for each in snapshots)
+        fraction = sum(each.fraction for each in snapshots) / self._levels * _TRAINING_SHARE
         last, self._last = self._last, (now, steps_left)
         if last is None:
             if fraction:
@@ -179,10 +196,9 @@ class _Clock:
         elif steps_left < last[1]:
             self._seconds += now - last[0]
             self._steps_done += last[1] - steps_left
-            if now - self._reported_at > 0.2:
-                self._reported_at = now
-                later = sum(self._steps[self.level + 1 :]) + self._finishing_steps
-                self._reporter.progress(stage, fraction, self._seconds_for(steps_left + later))
+            stage = max(snapshots, key=lambda each: each.steps_left).stage
+            seconds = self._seconds_for(steps_left + self._finishing_steps)
+            self._reporter.progress(stage, fraction, seconds)
 
     def _seconds_for(self, steps: float) -> float:
         return steps * self._seconds / max(self._steps_done, 1)

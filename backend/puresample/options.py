@@ -30,11 +30,16 @@ def numbers(count: int) -> Callable[[str], list[float]]:
     return parse
 
 
-def named_colour(text: str) -> tuple[str, list[float]]:
-    name, _, colour = text.rpartition("=")
-    if not name:
-        raise argparse.ArgumentTypeError(f"give NAME=R,G,B, as in warp=0.1,0.2,0.6, not {text!r}")
-    return name, numbers(3)(colour)
+def named(count: int, form: str) -> Callable[[str], tuple[str, list[float]]]:
+    """Make the parser of a name with so many numbers. `form` shows a user how to write them."""
+
+    def parse(text: str) -> tuple[str, list[float]]:
+        name, _, values = text.rpartition("=")
+        if not name:
+            raise argparse.ArgumentTypeError(f"give {form}, not {text!r}")
+        return name, numbers(count)(values)
+
+    return parse
 
 
 def add_image_options(parser: argparse.ArgumentParser, spp_default: str) -> None:

@@ -32,7 +32,7 @@ UP_AXES = [
     ("y", "Y", "As Blender writes OBJ files", 1),
     ("z", "Z", "The tile lies in the file's XY plane", 2),
 ]
-MIXTURE_ONLY = "Only the Mixture model has dyes and transmission."
+MIXTURE_ONLY = "Only the Mixture model has dyes, sliders and transmission."
 
 SCENE, TILE = "scene", "tile"
 
@@ -57,6 +57,9 @@ class BakeOptions:
     dyes: bool = _option(
         True, "Dyes", "Keep the colours of up to three of a tile's materials editable"
     )
+    roughness: bool = _option(
+        True, "Roughness", "Keep the roughness of a tile's shaders editable, from half to double"
+    )
     transmission: bool = _option(
         False, "Transmission", "Let light pass through, and learn the back too"
     )
@@ -67,7 +70,7 @@ class BakeOptions:
         return MODELS[self.model].is_editable
 
     def arguments(self) -> list[str]:
-        """For `puresample bake`. Dyes are not among them, but part of the recipe."""
+        """For `puresample bake`. Dyes and sliders are not among them, but part of the recipe."""
         names = ["model", "quality", "texture", "device", "seed"] + ["up"] * (self.up != "auto")
         flags = ["--transmission"] if self.transmission and self.is_editable else []
         return [f"--{name}={getattr(self, name)}" for name in names] + flags + effort()

@@ -12,6 +12,7 @@ from puresample.errors import PureSampleError
 from puresample.files import check_writable
 from puresample.material import Header, material_bytes, read_material
 from puresample.material.summary import is_outdated
+from puresample.onlooker import Onlooker
 from puresample.version import __version__
 
 from .. import installer, storage
@@ -55,8 +56,11 @@ def bake_tile(
         job.message = "Unchanged, so not baked again." if data else ""
         if not data:
             baked = read_material((yield from bake()))
-            baked = baked.with_header(source=replace(baked.header.source, name=name), tile_key=key)
-            data = finished_bakes[key] = material_bytes(baked)
+            # A bake that was stopped must not stand in for a whole one.
+            own_key = f"{key} stopped" if baked.header.stopped_early else key
+            source = replace(baked.header.source, name=name)
+            data = material_bytes(baked.with_header(source=source, tile_key=own_key))
+            finished_bakes[own_key] = data
         present = results.by_uid(bpy.data.objects, uid)
         material = results.store_for_tile(present, name, data, size, job.warn)
         changes.note_bake(material, digest)
@@ -67,7 +71,8 @@ def bake_tile(
         folder = job.scratch_folder()
         with object_mode([tile, *tile.children_recursive]):
             depsgraph = bpy.context.evaluated_depsgraph_get()
-            export = export_tile(tile, depsgraph, folder, dyes=options.dyes and options.is_editable)
+            kept = {"dyes": options.dyes, "sliders": True, "roughness": options.roughness}
+            export = export_tile(tile, depsgraph, folder, **(kept if options.is_editable else {}))
             digest = changes.tile_digest(tile)
         recipe = export.recipe.rename(folder / storage.file_name(name[:50], ".toml"))
     except (PureSampleError, OSError) as error:
@@ -147,7 +152,11 @@ def _baker(
     def steps() -> Generator[ReportingProcess, None, Path]:
         if output or not cluster:
             command = ["bake", str(source.absolute()), "-o", str(result), *arguments]
+            if not (cluster or bpy.app.background):
+                folder = job.scratch_folder()
+                job.onlooker, command = Onlooker(folder), [*command, f"--onlooker={folder}"]
             yield from installer.run_with_extras(job, lambda: BackendProcess(command))
+            job.onlooker = None
         elif not result.exists():
             raise PureSampleError("The cluster did not bake it.")
         return result

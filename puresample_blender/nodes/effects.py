@@ -11,11 +11,10 @@ from puresample.effects.sparkle import Glint, glint_at
 from puresample.effects.variation import Change, Varied
 from puresample.material import Material
 from puresample.material.effects import WARP_MASK
-from puresample.material.parameters import Parameter
 
 from .graph import Graph, Pair, Value
 from .lookups import pack, read
-from .numbers import Functions, Number, plain
+from .numbers import Functions, Number, clamped_number, plain
 from .sockets import parameter_value
 
 _NOISE = "puresample_noise"
@@ -29,7 +28,7 @@ class Effects:
         self._mask, self._uv = material.arrays.get(WARP_MASK), self._numbers(uv)
         variation = self._header.variation
         with graph.row("Variation: mottling, and how the threads wander"):
-            amount = self._amount(variation.parameter)
+            amount = clamped_number(graph, variation.parameter)
             self._varied = Varied(
                 variation, self._header.aspect, amount, self._uv, self._read, Functions
             )
@@ -60,14 +59,9 @@ class Effects:
         graph, sparkle = self._graph, self._header.sparkle
         assert sparkle.glints
         with graph.row("Sparkle: this cell's glint"):
-            width, amount = Number(graph, pixel_width), self._amount(sparkle.parameter)
+            width, amount = Number(graph, pixel_width), clamped_number(graph, sparkle.parameter)
             found = glint_at(sparkle.glints, amount, self._uv, width * width, self._draw, Functions)
             return Glint([plain(each) for each in found.offset], plain(found.narrowness))
-
-    def _amount(self, parameter: Parameter) -> Number:
-        value = Number(self._graph, parameter_value(self._graph, parameter))
-        amount: Number = Functions.clip(value, parameter.low, parameter.high)
-        return amount
 
     def _brightest_albedo(self) -> Number:
         graph, dyes = self._graph, self._header.dyes

@@ -4,6 +4,7 @@ import numpy as np
 
 from puresample.closures.images import ClosureMaps, Images, LevelMaps
 from puresample.material import Material
+from puresample.material.sliders import Stops
 
 from .closures import ClosureWriter, Setting
 from .dyes import Dyeing
@@ -17,10 +18,8 @@ from .placement import tile_frame, tile_position
 
 def add_levels(graph: Graph, maps: ClosureMaps, material: Material, name: str) -> Value:
     """Add the material's levels, and give their shader. The images' names start with `name`."""
-    either = maps.smooth or maps.detail
-    assert either
     frame = tile_frame(graph, maps.detail is not None)
-    view = add_view(graph, frame, len(either.closures[0].by_view.colour))
+    view = add_view(graph, frame, material.sheer, Stops(material.header.sliders))
     dyeing = None if maps.terms is None else Dyeing.add(graph, material.header, maps.terms)
     setting, uv = Setting(frame=frame, view=view, dyeing=dyeing), tile_position(graph)
     effects, sparkles = Effects(graph, material, name, uv), bool(material.header.sparkle.glints)
@@ -47,11 +46,11 @@ def _add_smooth(
     masks = [layer.visibility() for layer in layers if layer.shape is not None]
     visible: list[Value] = []
     with graph.row("Which lobes show from this view: Cycles skips the others"):
-        by_view = Stack(graph, name, layers, view.position, view.side)
+        by_view = Stack(graph, name, layers, view.position, view.sheet)
         if masks:
             padded = np.stack(masks + masks[:1] * (-len(masks) % 4), -1).astype(np.float32)
             fours = [Images(four) for four in np.split(padded, padded.shape[-1] // 4, -1)]
-            stack = Stack(graph, f"{name} visible", fours, view.position, view.side, "Closest")
+            stack = Stack(graph, f"{name} visible", fours, view.position, view.sheet, "Closest")
             for index in range(len(fours)):
                 rgb, alpha = stack.pixels(index)["colour"]
                 visible += [*graph.split(rgb), alpha]
@@ -81,7 +80,7 @@ def _add_detail(
     if has_gaps and maps.openness is not None:
         layers.append(Images(maps.openness))
     with graph.row("How the view changes every texel"):
-        by_view = Stack(graph, name, layers, view.position, view.side)
+        by_view = Stack(graph, name, layers, view.position, view.sheet)
         gains = None if maps.term_gains is None else by_view.pixels(len(maps.closures))["colour"]
     writer = ClosureWriter(graph, setting, effects.change(uv), term_gains=gains)
     total = writer.add_sum(maps, [by_view, by_texel], {})

@@ -7,8 +7,10 @@ import bpy
 import numpy as np
 
 from puresample.closures.images import Images
+from puresample.material.sliders import Stops
 
 from .graph import Graph, Pair, Value
+from .numbers import Functions, Number, clamped_number, plain
 from .placement import Frame
 
 
@@ -26,16 +28,32 @@ class View(NamedTuple):
     """In a view image."""
     side: Value
     """1 from the back of a sheer material, and else 0."""
+    sheet: Value
+    """This is the number of the view image that belongs to the side and to the sliders' stop."""
 
 
-def add_view(graph: Graph, frame: Frame, sides: int) -> View:
+def add_view(graph: Graph, frame: Frame, sheer: bool, stops: Stops) -> View:
     with graph.row("View direction, as a position in an image"):
         incoming, backfacing = graph.source("ShaderNodeNewGeometry", "Incoming", "Backfacing")
         *level, z = (graph.dot(incoming, axis) for axis in (frame.x, frame.y, frame.z))
         height = graph.math("ABSOLUTE", z)
         shrink = graph.math("DIVIDE", 0.5, graph.math("ADD", height, 1))
         position = graph.pair("MULTIPLY_ADD", level, (shrink, shrink), (0.5, 0.5), label="View UV")
-        return View(level, height, position, backfacing if sides > 1 else 0)
+        side = backfacing if sheer else 0
+        return View(level, height, position, side, _sheet(graph, side, stops))
+
+
+def _sheet(graph: Graph, side: Value, stops: Stops) -> Value:
+    """Choose one of the two nearest stops of each slider at random, as often as it is near."""
+    if not stops.sliders:
+        return side
+    (point,) = graph.source("ShaderNodeNewGeometry", "Position")
+    noise = graph.split(graph.node("ShaderNodeTexWhiteNoise", {0: point}).outputs["Color"])
+    values = {each.key: clamped_number(graph, each.parameter) for each in stops.sliders}
+    for place, drawn in zip(stops.places(values, Functions), noise, strict=False):
+        stop = Functions.floor(place + (Number(graph, drawn) * 0.998 + 0.001))
+        side = graph.math("MULTIPLY_ADD", side, stops.each, plain(stop))
+    return side
 
 
 def pack(name: str, pixels: np.ndarray) -> bpy.types.Image:
@@ -61,7 +79,7 @@ def read(graph: Graph, image: bpy.types.Image, position: Value, **properties: st
 
 
 class Stack:
-    """Images of one size, one above the other and their two sides abreast.
+    """Images of one size, one above the other and their sides and stops abreast.
 
     EEVEE allows a material only a few images. Each stays in one piece, as Simplify may shrink it.
     """

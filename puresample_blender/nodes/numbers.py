@@ -3,7 +3,10 @@
 import math
 from typing import Any
 
+from puresample.material.parameters import Parameter
+
 from .graph import Graph, Value
+from .sockets import parameter_value
 
 
 class Number:
@@ -88,3 +91,10 @@ class Functions:
         if not isinstance(x, Number):
             return min(max(x, low), high)
         return x.apply("MAXIMUM", low).apply("MINIMUM", high)
+
+
+def clamped_number(graph: Graph, parameter: Parameter) -> Number:
+    """Give the group's input for a parameter, within its range."""
+    value = Number(graph, parameter_value(graph, parameter))
+    clamped: Number = Functions.clip(value, parameter.low, parameter.high)
+    return clamped

@@ -33,7 +33,7 @@ INPUTS = {
     **{name: Socket("Vector", (0, 0, 0), tooltip) for name, tooltip in OF_THE_MESH.items()},
     "Tint": Socket("Color", (1, 1, 1, 1), "Multiplies all scattered light, highlights too"),
 }
-_KINDS = ("dye", "effect")
+_KINDS = ("dye", "slider", "effect")
 """For each kind of parameter, the group has a property that holds the identifiers of its sockets.
 
 Their names would not do, since those may be cut short, or changed by the user.
@@ -56,10 +56,11 @@ def declare_sockets(
     for name, socket in INPUTS.items():
         if name not in present:
             _add(group, name, socket)
-    taken = {*INPUTS, *(each.name for each in parameters if not each.is_colour)}
-    for kind in _KINDS:
+    for index, kind in enumerate(_KINDS):
+        # A name that is in use goes to the later kind.
+        taken = {*INPUTS, *(each.name for each in parameters if each.kind in _KINDS[index + 1 :])}
         wanted = [each for each in parameters if each.kind == kind]
-        _declare_kind(group, kind, wanted, renamed or {}, taken if kind == "dye" else set())
+        _declare_kind(group, kind, wanted, renamed or {}, taken)
 
 
 def _declare_kind(

@@ -94,6 +94,6 @@ def _colours(
         colours["tint"] = colour
     for parameter, socket in parameter_inputs(shader.node, header.parameters).items():
         field = textures.field(Input(socket, shader.groups))
-        values = field.values.clip(parameter.low, parameter.high)
-        colours[parameter.key] = textures.color_texture(Field(values, field.domain))
+        values = parameter.limited(field.values) * np.ones(3)
+        colours[parameter.key] = textures.vector_texture(Field(values, field.domain))
     return colours

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -14,11 +15,13 @@ from .formulas import LUMINANCE, formula
 from .graph import Input, Output
 from .images import has_known_colors, linear_pixels
 from .meshes import Patch
+from .sliders import marked_slider
 
 CORNERS = "corners"
 FACING = "facing"
 # A value that depends on the view is a table over these cosines; negative ones are from behind.
 COSINES = np.linspace(-1, 1, 513)[None, :, None]
+_SLIDER_STEPS = np.linspace(0, 1, 257)
 _WRAP_MODES = {"REPEAT": "repeat", "EXTEND": "clamp", "MIRROR": "mirror"}
 _MISSING_IMAGE = (1.0, 0.0, 1.0)
 
@@ -50,12 +53,19 @@ class Lookup:
 
 
 @dataclass(frozen=True)
+class Sliding:
+    """A value that depends on a slider is a table over the slider's range."""
+
+    slider: dict = dataclasses.field(hash=False)
+
+
+@dataclass(frozen=True)
 class Field:
     """Values whose last axis has three channels, or one for a number."""
 
     values: np.ndarray
-    domain: Lookup | str | None = None
-    """What the other axes run over: an image, CORNERS, FACING, or nothing."""
+    domain: Lookup | Sliding | str | None = None
+    """What the other axes run over: an image, a slider, CORNERS, FACING, or nothing."""
 
     def mean(self) -> np.ndarray:
         return self.values.reshape(-1, self.values.shape[-1]).mean(axis=0)
@@ -99,8 +109,10 @@ def coordinates_of(patch: Patch, coordinates: Coordinates) -> np.ndarray:
 class FieldReader:
     """Evaluates inputs on one patch. With `exact`, it leaves to Cycles what it would blur."""
 
-    def __init__(self, patch: Patch, warn: Callable[[str], None], exact: bool) -> None:
-        self._patch, self._warn, self._exact = patch, warn, exact
+    def __init__(
+        self, patch: Patch, warn: Callable[[str], None], exact: bool, has_sliders: bool = False
+    ) -> None:
+        self._patch, self._warn, self._exact, self._has_sliders = patch, warn, exact, has_sliders
         self._output = cache(self._evaluate)
         self.has_read_mesh = False
 
@@ -130,6 +142,10 @@ class FieldReader:
 
     def _evaluate(self, output: Output) -> Field:
         kind = output.node.type
+        if kind == "VALUE" and self._has_sliders and (slider := marked_slider(output.node)):
+            return Field(
+                np.interp(_SLIDER_STEPS, (0, 1), slider["range"])[None, :, None], Sliding(slider)
+            )
         if kind in ("RGB", "VALUE"):
             return Field(Input(output.socket).typed())
         if kind == "TEX_IMAGE":

@@ -35,3 +35,7 @@ class Purpose:
     view: View | None = None
     cycles: SecondBlender | ThisBlender | None = None
     """It bakes the inputs that only Cycles can work out. Without it, they are left out."""
+    has_sliders: bool = False
+    """Value nodes that are marked as sliders stay editable."""
+    scales_roughness: bool = False
+    """The Roughness slider multiplies the roughness of every shader."""

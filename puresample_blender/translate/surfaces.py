@@ -86,7 +86,7 @@ def _add(shader: Output, textures: Textures) -> Plugin | None:
 
 def _diffuse(shader: Output, textures: Textures) -> Plugin:
     color = textures.color(shader.input("Color"))
-    roughness = textures.number(shader.input("Roughness"))
+    roughness = textures.roughness(shader.input("Roughness"))
     if roughness == 0 and max(color.get("value", [0])) <= 1:
         return matte(color)
     return two_sided({"type": "cycles_diffuse", "color": color, "roughness": roughness, **_VERSION})
@@ -99,7 +99,7 @@ def _microfacets(shader: Output, textures: Textures) -> Plugin:
         textures.warn(f"{shader.title} uses GGX in place of its own distribution.")
     parameters: Plugin = {
         "distribution": distribution or "ggx",
-        "roughness": textures.number(shader.input("Roughness")),
+        "roughness": textures.roughness(shader.input("Roughness")),
     }
     is_principled = shader.has("Anisotropic")
     if is_principled or shader.has("Anisotropy"):
@@ -154,18 +154,20 @@ def _principled(shader: Output, textures: Textures) -> Plugin:
         "specular_tint": textures.color(shader.input("Specular Tint")),
         **_microfacets(shader, textures),
     }
-    if roughness := number("Diffuse Roughness"):
+    if shader.has("Diffuse Roughness") and (
+        roughness := textures.roughness(shader.input("Diffuse Roughness"))
+    ):
         bsdf["diffuse_roughness"] = roughness
     if weight := number("Coat Weight"):
         bsdf["coat_weight"] = weight
-        bsdf["coat_roughness"] = number("Coat Roughness")
+        bsdf["coat_roughness"] = textures.roughness(shader.input("Coat Roughness"))
         bsdf["coat_ior"] = number("Coat IOR", 1, _LARGEST_IOR)
         bsdf["coat_tint"] = textures.color(shader.input("Coat Tint"))
         if shader.input("Coat Normal").source() != shader.input("Normal").source():
             textures.warn(f"the coat of {shader.title} follows Normal, not Coat Normal.")
     if weight := number("Sheen Weight"):
         bsdf["sheen_weight"] = weight
-        bsdf["sheen_roughness"] = number("Sheen Roughness")
+        bsdf["sheen_roughness"] = textures.roughness(shader.input("Sheen Roughness"))
         bsdf["sheen_tint"] = textures.color(shader.input("Sheen Tint"))
     if _is_used(shader, "Subsurface Weight", textures):
         textures.warn(
@@ -181,7 +183,7 @@ def _sheen(shader: Output, textures: Textures) -> Plugin:
     if shader.node.distribution != "MICROFIBER":
         textures.warn(f"{shader.title} uses Microfiber in place of its own distribution.")
     color = textures.color(shader.input("Color"))
-    roughness = textures.number(shader.input("Roughness"))
+    roughness = textures.roughness(shader.input("Roughness"))
     return two_sided({"type": "cycles_sheen", "color": color, "roughness": roughness})
 
 

@@ -15,6 +15,7 @@ from .fields import (
     Field,
     FieldReader,
     Lookup,
+    Sliding,
     Unsupported,
     coordinates_of,
 )
@@ -22,6 +23,7 @@ from .graph import Input, Output
 from .meshes import Patch, triangle_areas, unit
 from .procedurals import ATLAS, ProceduralBaker
 from .purpose import Purpose
+from .sliders import ROUGHNESS, marked_slider
 
 Plugin = dict[str, Any]
 # On a rendered mesh with more triangles, a curve of an attribute is close enough at the corners.
@@ -61,7 +63,8 @@ class Textures:
         self.patch, self.purpose, self.folder, self.warn = patch, purpose, folder, warn
         self._baker = ProceduralBaker(material, patch, matrices, purpose, warn)
         is_coarse = purpose.is_tile or len(patch.selection) < _COARSE_TRIANGLES
-        self.reader = FieldReader(patch, warn, exact=is_coarse and bool(self._baker.cycles))
+        is_exact = is_coarse and bool(self._baker.cycles)
+        self.reader = FieldReader(patch, warn, is_exact, purpose.has_sliders)
         self.handedness = -1 if np.linalg.det(patch.to_world[:3, :3]) < 0 else 1
         self.displaced: Plugin | None = None
         """The normal that the material's displacement gives to shaders with none of their own."""
@@ -88,12 +91,26 @@ class Textures:
 
     def bake(self, input: Input, kind: str, cause: Output) -> Field | None:
         self.reader.has_read_mesh = True
+        for output in input.upstream() if self.purpose.has_sliders else ():
+            if slider := marked_slider(output.node):
+                self.warn(
+                    f'the slider "{slider["name"]}" stays at {slider["value"]:g} where it passes '
+                    f"{cause.title}. Let it mix two shaders instead."
+                )
         return self._baker.bake(input, kind, cause)
 
     def number(self, input: Input, low: float = 0, high: float = 1) -> float | Plugin:
         field = self.field(input)
         field = Field(field.values.clip(low, high), field.domain)
         return self.texture(field) if field.domain else rounded(field.values)[0]
+
+    def roughness(self, input: Input) -> float | Plugin:
+        """Give a shader's roughness, times the Roughness slider if there is one."""
+        own = self.number(input)
+        if own == 0 or not self.purpose.scales_roughness:
+            return own
+        own = own if isinstance(own, dict) else rgb(np.array([own]))
+        return {"type": "cycles_product", "color": own, "factor": ROUGHNESS, "most": 1.0}
 
     def color(self, input: Input) -> Plugin:
         return self.color_texture(self.field(input))
@@ -122,7 +139,14 @@ class Textures:
         values = np.broadcast_to(values, (*np.maximum(values.shape[:2], 2), values.shape[2]))
         bitmap = {"type": "bitmap", "filename": store_pixels(self.folder, values), "raw": True}
         if field.domain == FACING:
-            return {"type": "cycles_facing", "table": {**bitmap, "wrap_mode": "clamp"}}
+            return {"type": "cycles_curve", "table": {**bitmap, "wrap_mode": "clamp"}}
+        if isinstance(field.domain, Sliding):
+            # The ends of the range are the middles of the first and last pixels.
+            slider, steps = field.domain.slider, values.shape[1]
+            scale = (1 - 1 / steps) / float(np.ptp(slider["range"]))
+            to_uv = [[scale, 0, 0.5 / steps - slider["range"][0] * scale], [0, 1, 0], [0, 0, 1]]
+            table = {**bitmap, "wrap_mode": "clamp", "to_uv": to_uv}
+            return {"type": "cycles_curve", "table": table, "at": slider}
         assert isinstance(field.domain, Lookup)
         bitmap |= {"filter_type": field.domain.filter_type, "wrap_mode": field.domain.wrap_mode}
         if field.domain.to_uv != ATLAS.to_uv:

@@ -22,6 +22,7 @@ from .parts import Part, PartWriter
 from .purpose import Purpose, ThisBlender
 from .scratch import evaluate_for_render, object_mode
 from .shapes import Shape, gather_shapes, rendered_objects
+from .sliders import check_sliders
 
 TILE_PROPERTY = "puresample_tile"
 EFFECT_PROPERTIES = {"variation": "puresample_variation", "sparkle": "puresample_sparkle"}
@@ -38,11 +39,17 @@ class TileExport:
 
 
 def export_tile(
-    obj: bpy.types.Object, depsgraph: bpy.types.Depsgraph, folder: Path, dyes: bool = False
+    obj: bpy.types.Object,
+    depsgraph: bpy.types.Depsgraph,
+    folder: Path,
+    dyes: bool = False,
+    sliders: bool = False,
+    roughness: bool = False,
 ) -> TileExport:
     """Write recipe.toml and its files into `folder`. It runs operators: use the main thread.
 
-    With `dyes`, the constant base colours of the most visible materials stay editable.
+    With `dyes`, the constant base colours of the most visible materials stay editable. So do
+    marked Value nodes with `sliders`, and a factor on every shader's roughness with `roughness`.
     """
     obj, folder, scene = _check_kind(obj), Path(folder), depsgraph.scene
     members = _members(obj, depsgraph.view_layer)
@@ -58,7 +65,10 @@ def export_tile(
         to_tile[:3, 3] = -np.append(low, min(map(_height, shapes))) / size
         folder.mkdir(parents=True, exist_ok=True)
         cycles = ThisBlender(scene) if "cycles" in bpy.context.preferences.addons else None
-        writer = PartWriter(folder, warnings, Purpose(is_tile=True, cycles=cycles))
+        purpose = Purpose(
+            is_tile=True, cycles=cycles, has_sliders=sliders, scales_roughness=roughness
+        )
+        writer = PartWriter(folder, warnings, purpose)
         parts = []
         for shape in shapes:
             shape.matrices = to_tile @ shape.matrices
@@ -66,6 +76,7 @@ def export_tile(
     if not parts:
         raise PureSampleError(f'All faces of "{obj.name}" have zero area. Model a surface first.')
 
+    check_sliders([part.bsdf for part in parts])
     if dyes:
         parts = with_dyes(parts, (high - low) / size)
     tables = sorted((_part_table(part, folder, size) for part in parts), key=repr)

@@ -11,20 +11,32 @@ from . import (
     preferences,
     properties,
     repeats,
+    sliders,
 )
 from .common import classes_in
+from .pictures import forget_pictures
 
 _CANCEL = bake_operators.PURESAMPLE_OT_cancel.bl_idname
 _MENU_ENTRIES = (*material_operators.MENU_ENTRIES, *export_operator.MENU_ENTRIES)
 
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
-    classes_in(properties, preferences, bake_operators, material_operators, export_operator, panels)
+    classes_in(
+        properties,
+        preferences,
+        bake_operators,
+        material_operators,
+        export_operator,
+        panels,
+        sliders,
+    )
 )
 
 
 def register() -> None:
     _register_classes()
     bpy.types.Scene.puresample = bpy.props.PointerProperty(type=properties.PureSampleSettings)
+    mark = bpy.props.PointerProperty(type=sliders.PureSampleSlider)
+    bpy.types.ShaderNodeValue.puresample_slider = mark
     for menu, draw in _MENU_ENTRIES:
         menu.append(draw)
     measured.register()
@@ -39,9 +51,10 @@ def unregister() -> None:
     if keymap := keyconfig and keyconfig.keymaps.get("Window"):
         for item in [item for item in keymap.keymap_items if item.idname == _CANCEL]:
             keymap.keymap_items.remove(item)
+    forget_pictures()
     repeats.unregister()
     measured.unregister()
     for menu, draw in _MENU_ENTRIES:
         menu.remove(draw)
-    del bpy.types.Scene.puresample
+    del bpy.types.Scene.puresample, bpy.types.ShaderNodeValue.puresample_slider
     _unregister_classes()

@@ -115,6 +115,24 @@ class PURESAMPLE_OT_cancel(Action, bpy.types.Operator):
         redraw_panels()
 
 
+class PURESAMPLE_OT_stop_here(Action, bpy.types.Operator):
+    """End the training now. What it has learned is measured, fitted and kept as usual"""
+
+    bl_idname = "puresample.stop_here"
+    bl_label = "Stop Here"
+    bl_options = {"INTERNAL"}  # noqa: RUF012
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        job = baking.queue.current
+        return bool(job and job.onlooker and not job.onlooker.has_had_enough)
+
+    def run(self, context: bpy.types.Context) -> None:
+        job = baking.queue.current
+        assert job and job.onlooker
+        job.onlooker.ask_to_stop()
+
+
 class PURESAMPLE_OT_resume(Action, bpy.types.Operator):
     """Go on from the last checkpoint of the cancelled bake"""
 

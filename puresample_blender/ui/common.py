@@ -10,6 +10,7 @@ import bpy
 from puresample.errors import PureSampleError
 
 from ..jobs import Job, JobQueue, State
+from .pictures import learning_icon
 
 TAB = "PureSample"
 
@@ -102,6 +103,8 @@ def draw_job(layout: bpy.types.UILayout, job: Job) -> None:
     layout.label(text=job.name, icon=_STATE_ICONS[job.state], translate=False)
     if job.state is State.RUNNING:
         left = "" if job.seconds_left is None else f", {time_left(job.seconds_left)}"
+        if job.onlooker and (icon := learning_icon(job.onlooker.picture)):
+            layout.template_icon(icon_value=icon, scale=6)
         layout.progress(factor=job.fraction, text=f"{job.fraction:.0%}{left}")
         draw_text(layout, job.stage)
     elif job.state is State.CANCELLED:

@@ -93,6 +93,7 @@ def _draw_options(layout: bpy.types.UILayout, context: bpy.types.Context) -> Non
     switches.enabled = MODELS[settings.model].is_editable
     if source == "TILE":
         switches.prop(settings, "dyes")
+        switches.prop(settings, "roughness")
     switches.prop(settings, "transmission")
     header = _last_header(scene, tile)
     if not switches.enabled:
@@ -123,6 +124,7 @@ def _draw_queue(layout: bpy.types.UILayout) -> None:
         layout.label(text=f"and {len(queue.jobs) - len(shown)} more")
     row = layout.row()
     if queue.current:
+        row.operator("puresample.stop_here", icon="CHECKMARK")
         row.operator("puresample.cancel", icon="X")
         return
     if any(job.state is State.CANCELLED for job in queue.jobs):

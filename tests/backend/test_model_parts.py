@@ -9,9 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks import torch_densities
+from puresample.material import Level
 from puresample.material.network import evaluate
+from puresample.material.sliders import Slider, Stops
 from puresample.models import drjit_network
-from puresample.models.drjit_parts import DirectionTable, HalfRows
+from puresample.models.drjit_parts import Arrival, DirectionTable, HalfRows
 from puresample.models.encoding import harmonics
 from puresample.models.flow.train import draw_paths, flow_forward, flow_log_density
 from puresample.models.mixture import products
@@ -80,12 +82,19 @@ def test_a_network_is_the_same_in_torch_numpy_and_drjit(unrolled, monkeypatch):
     )
 
 
-def test_the_direction_table_gives_back_a_smooth_function():
-    table = DirectionTable(lambda wi: [np.stack([*wi, k * wi[0] * wi[1]], -1) for k in (1, 2)])
-    square = mi.Point2f(np.random.default_rng(0).uniform(0.01, 0.99, (2, 1000)))
-    wi = mi.warp.square_to_cosine_hemisphere(square)
-    np.testing.assert_allclose(table(wi), [*wi, wi.x * wi.y], atol=1e-3)
-    np.testing.assert_allclose(table(wi, mi.UInt32(1))[3], 2 * wi.x * wi.y, atol=2e-3)
+@pytest.mark.parametrize("held", [{}, {"slider_a": 0.25}])
+def test_the_direction_table_gives_back_a_smooth_function_of_view_and_sliders(held):
+    sliders = Slider("a", 0.5, 0, 1), Slider("b", 1, 0.5, 2)
+    level = Level("mixture", {}, stops=Stops(sliders, held))
+    # These inputs are the harmonics of degree 1, and the sliders' positions.
+    table = DirectionTable(level, lambda x: [k * x[:, [4, 5, 0, -2, -1]] for k in (1, 2)])
+    u, v, a, b = map(mi.Float, np.random.default_rng(0).uniform(0.01, 0.99, (4, 1000)))
+    wi = mi.warp.square_to_cosine_hemisphere(mi.Point2f(u, v))
+    numbers = {"slider_a": a, "slider_b": 0.5 * 4**b}
+    arrival = Arrival(wi=wi, back=False, uv=None, active=True, numbers=numbers)
+    np.testing.assert_allclose(np.divide(table(arrival)[:3], 3**0.5), wi, atol=1e-3)
+    expected = [2 * (0 * a + 0.25 if held else a) - 1, 2 * b - 1]
+    np.testing.assert_allclose(table(arrival, mi.UInt32(1))[3:5], 2 * np.array(expected), atol=2e-3)
 
 
 @given(st.lists(st.floats(-1000, 1000, width=32), min_size=16, max_size=16))
@@ -146,7 +155,7 @@ def test_the_mixtures_written_gradient_is_autograds(sides):
 @pytest.mark.parametrize("sides", [1, 2])
 @torch.no_grad()
 def test_the_whole_tile_s_density_is_the_texels_by_their_brightness(sides):
-    model = small_mixture(4, Task(3, True, 1, sides))
+    model = small_mixture(4, Task(3, True, dyes=1, sides=sides))
     model.network.head.weight.data *= 5
     wi = torch.nn.functional.normalize(torch.rand(2, 3)).repeat_interleave(3, 0)
     origin = torch.stack(to_plane(wi.T, torch), 1)

@@ -23,6 +23,7 @@ from tests.stored_materials import probe
 # The tile, the texture's size, and whether it is sheer.
 CASES = {
     "weave": ("dyed weave", 24, False),
+    "polish": ("polished overhang", 24, False),
     "gauze": ("dyed gauze", 24, True),
     "slats": ("white slats", 0, True),
     "folded": ("white slats", 0, True),

@@ -9,17 +9,21 @@ import mitsuba as mi
 import numpy as np
 
 from ..errors import PureSampleError
+from ..material import Header
 from ..material.parameters import Parameter
 
 
 class Inputs:
-    def __init__(self, props: mi.Properties, parameters: list[Parameter]) -> None:
+    def __init__(self, props: mi.Properties, header: Header) -> None:
+        parameters, self._sliders = header.parameters, header.sliders
         self._dyes = [each.key for each in parameters if each.is_colour]
         self._numbers = [each for each in parameters if not each.is_colour]
         for name in props.keys():  # noqa: SIM118  (it is no dict)
-            if name.startswith("dye_") and name not in self._dyes:
-                known = ", ".join(self._dyes) or "none"
-                raise PureSampleError(f"The material has no {name}. Its dyes: {known}.")
+            kind = name.partition("_")[0]
+            known = [each.key for each in parameters if each.kind == kind]
+            if kind in ("dye", "slider") and name not in known:
+                listed = ", ".join(known) or "none"
+                raise PureSampleError(f"The material has no {name}. Its {kind}s: {listed}.")
         defaults = {each.key: each.default for each in parameters} | {"tint": (1, 1, 1)}
         self.textures = {key: _texture(props, key, value) for key, value in defaults.items()}
         self.refresh()
@@ -32,11 +36,17 @@ class Inputs:
             for key, texture in self.textures.items()
             if _is_constant(texture)
         }
+        self.held = {
+            each.key: each.clamped(float(np.nan_to_num(self._constants[each.key]).mean()))
+            for each in self._sliders
+            if each.key in self._constants
+        }
 
     @property
     def vary(self) -> bool:
         """Tell whether any of them makes the material differ from one point to the next."""
-        return len(self._constants) < len(self.textures) or any(map(self._acts, self._numbers))
+        effects = (each for each in self._numbers if each.kind == "effect")
+        return len(self._constants) < len(self.textures) or any(map(self._acts, effects))
 
     def dyes(self, si: mi.SurfaceInteraction3f, active: mi.Bool, lanes: int) -> list[mi.Color3f]:
         # With one value for all lanes, each of its uses would sum its gradient in a kernel.
@@ -44,7 +54,7 @@ class Inputs:
         return [mi.Color3f(self.textures[key].eval(si, active)) + zeros for key in self._dyes]
 
     def numbers(self, si: mi.SurfaceInteraction3f, active: mi.Bool) -> dict[str, mi.Float]:
-        """Give the numbers by their keys, clamped to their ranges. A constant 0 is left out."""
+        """Give the numbers by their keys, clamped to their ranges, without effects that are off."""
         return {
             each.key: dr.clip(
                 dr.detach(dr.mean(mi.Color3f(self.textures[each.key].eval(si, active)))),
@@ -64,7 +74,8 @@ class Inputs:
         return np.array([self._constants[key] for key in self._dyes], "f4")
 
     def _acts(self, number: Parameter) -> bool:
-        return number.key not in self._constants or bool(self._constants[number.key].any())
+        is_off = number.key in self._constants and not self._constants[number.key].any()
+        return not (is_off and number.kind == "effect")
 
 
 def _is_constant(texture: mi.Texture) -> bool:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -24,7 +25,13 @@ class Levels:
 
     def __init__(self, material: Material, parallax: bool) -> None:
         self._material, self._parallax = material, parallax
-        self._folded: tuple[bytes, Scatterer] | None = None
+        self._held: Mapping[str, float] = {}
+        self._tables: dict[bytes | None, Scatterer] = {}
+
+    def hold(self, sliders: Mapping[str, float]) -> None:
+        """Take the values of the sliders that are constant, by their keys."""
+        if sliders != self._held:
+            self._held, self._tables = sliders, {}
 
     def look_closely(self, arrival: Arrival) -> Spot | None:
         """Do the detail's expensive work, except where the smooth level shows."""
@@ -86,19 +93,12 @@ class Levels:
         assert self._material.detail
         return Scatterer(self._material, self._material.detail, None, self._parallax)
 
-    @cached_property
-    def _unfolded(self) -> Scatterer:
-        assert self._material.smooth
-        return Scatterer(self._material, self._material.smooth, None)
-
     def _smooth(self, colours: np.ndarray | None) -> Scatterer:
-        """New colours make new tables of the old shape, so they compile no kernel."""
-        if colours is None:
-            return self._unfolded
-        if not self._folded or self._folded[0] != colours.tobytes():
-            assert self._material.smooth
-            self._folded = (
-                colours.tobytes(),
-                Scatterer(self._material, self._material.smooth, colours),
-            )
-        return self._folded[1]
+        """New constants make new tables of the old shape, so they compile no kernel."""
+        key, level = None if colours is None else colours.tobytes(), self._material.smooth
+        if key not in self._tables:
+            assert level
+            level = replace(level, stops=replace(level.stops, held=self._held))
+            self._tables = {k: table for k, table in self._tables.items() if k is None}
+            self._tables[key] = Scatterer(self._material, level, colours)
+        return self._tables[key]

@@ -31,6 +31,7 @@ def define_plugin() -> type:
         filename: a `.puresample` file.
         to_uv: a transform from the surface's UVs to the tile's. A rotation turns the lobes too.
         dye_NAME: a texture, for each of the material's dyes.
+        slider_NAME: a number or a texture, for each of its sliders. It is clamped to the range.
         variation, sparkle: numbers or textures. 0 repeats the tile exactly, and 1 is as baked.
         tint: a texture that multiplies the scattered light.
         pixel_angle, pixel_size: a pixel is pixel_size + pixel_angle × distance wide. With either,
@@ -47,8 +48,9 @@ def define_plugin() -> type:
                 material, parallax = loading.in_memory(props) or (_read(props), True)
                 to_uv = props.get("to_uv", mi.ScalarTransform4f())
                 self._placement = Placement(to_uv, material.textured)
-                self._inputs = Inputs(props, material.header.parameters)
+                self._inputs = Inputs(props, material.header)
                 self._material, self._levels = material, Levels(material, parallax)
+                self._levels.hold(self._inputs.held)
                 self._pixel: Pixel | None = None
                 names = ("pixel_angle", "pixel_size", "camera_position")
                 angle, size, camera = (props.get(name, None) for name in names)
@@ -132,6 +134,7 @@ def define_plugin() -> type:
 
         def parameters_changed(self, keys: list[str]) -> None:
             self._inputs.refresh()
+            self._levels.hold(self._inputs.held)
 
         def to_string(self) -> str:
             header = self._material.header

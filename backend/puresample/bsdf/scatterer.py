@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +18,7 @@ from ..material.symmetry import Symmetry
 from ..models import MODELS
 from ..models.correction import Correction
 from ..models.drjit_network import Network
-from ..models.drjit_parts import Arrival, DirectionTable, Spot, pick, table_inputs
+from ..models.drjit_parts import Arrival, DirectionTable, Spot, pick
 from ..models.encoding import Vector, harmonics, raise_to_min_cosine
 from ..models.folding import fold_of
 from ..models.plane import from_plane, solid_angle_density, to_plane
@@ -48,7 +47,9 @@ class Scatterer:
         self._symmetry = Symmetry.stored_in(level.arrays)
         self._correction = Correction(stored_tables(level.arrays))
         if not level.textured:
-            self._albedo_table = DirectionTable(lambda wi: self._tabulate_albedos(wi, colours))
+            self._albedo_table = DirectionTable(
+                level, lambda inputs: [self._sheet(inputs, colours)]
+            )
         elif not level.compact:
             self._albedo_network = Network(level.arrays, "albedo")
 
@@ -59,6 +60,7 @@ class Scatterer:
         if self._texels:
             entry = mi.Point2f(*varied.entry(variation.jitter(arrival))) if varied else arrival.uv
             seen, context = self._texels.find(arrival, entry)
+            context += [s.position(arrival.numbers[s.key], dr) for s in self._level.stops.sliders]
         if not varied:
             return self._lit(arrival, context, [])
 
@@ -159,17 +161,17 @@ class Scatterer:
         if self._texels:
             row = self._albedo_network(harmonics(raise_to_min_cosine(arrival.wi, dr)) + context)
         else:
-            row = self._albedo_table(arrival.wi, dr.select(arrival.back, mi.UInt32(1), 0))
+            row = self._albedo_table(arrival, dr.select(arrival.back, mi.UInt32(1), 0))
         dyes = arrival.dyes if self._dyes_vary else []
         return _sums_of_terms(row, self._level, dyes, lambda rgb: mi.Color3f(*rgb), dr)
 
-    def _tabulate_albedos(self, wi: Vector, colours: np.ndarray | None) -> Iterator[np.ndarray]:
-        for inputs in table_inputs(wi, self._level.sides):
-            outputs = evaluate(self._level.arrays, "albedo", inputs)
-            if colours is not None:
-                row = list(outputs.T[..., None])
-                outputs = np.hstack(_sums_of_terms(row, self._level, list(colours), np.hstack, np))
-            yield outputs
+    def _sheet(self, inputs: np.ndarray, colours: np.ndarray | None) -> np.ndarray:
+        """Give a sheet of the albedo's table."""
+        outputs = evaluate(self._level.arrays, "albedo", inputs)
+        if colours is None:
+            return outputs
+        row = list(outputs.T[..., None])
+        return np.hstack(_sums_of_terms(row, self._level, list(colours), np.hstack, np))
 
 
 class _Frame:

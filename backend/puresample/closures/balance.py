@@ -19,7 +19,7 @@ _VIEWS_AT_ONCE = 16
 _HIGHEST_GAIN = 4
 _DARKEST = 3e-4
 
-Inputs = Callable[[np.ndarray, np.ndarray], list[Tensor]]
+Inputs = Callable[..., list[Tensor]]
 """Such a function turns views and the UVs at which they enter into a model's inputs."""
 
 

@@ -68,7 +68,8 @@ def decode_view(outputs: Array, anchors: Array, wi: Array, layout: Layout, xp: A
     """Decode the output of the detail level's view network."""
     shapes, gains, openness = split_outputs(outputs, layout.view_outputs)
     x, y = anchored_slopes(shapes, anchors, wi, xp)
-    roughness = xp.exp(0.5 * xp.tanh(shapes[:, 2]))
+    # The texels know nothing of sliders, so with those this factor has a wider range.
+    roughness = xp.exp((1.5 if layout.sliders else 0.5) * xp.tanh(shapes[:, 2]))
     return ViewEffect(
         lobes=Lobes(slope_x=x, slope_y=y, roughness=roughness, stretch_x=0 * x, stretch_y=0 * x),
         gains=amounts_of(gains, xp),

@@ -27,8 +27,8 @@ from .layout import Layout
 from .maps import FAITHFUL_ERROR
 from .model import ClosureModel, DetailModel, SmoothModel, first_terms
 from .parallax import tabulate_parallax
-from .samples import BAKED, GREY, MaterialSampler, Samples, random_views, spread_places
-from .stored import EDITION, PREFIX, SIDES, without_fit
+from .samples import BAKED, GREY, MaterialSampler, Samples, random_views, spread_places, stop_of
+from .stored import EDITION, PREFIX, SIDES, albedo_name, without_fit
 from .views import VIEW_SIZE, by_view, interpolate, view_features, view_grid
 
 _SMOOTH = Schedule(
@@ -74,6 +74,9 @@ _TEXEL_LOBE_BUDGETS, _TEXEL_SURPLUS_COST = (2, 1), 0.25
 """The detail level may use this many lobes without a penalty, if it is opaque or sheer."""
 _GROUPS_A_SAMPLE = 160
 _HELD_OUT = 384
+_EFFORT_A_SLIDER = 0.15
+_VIEWS_AT_A_STOP = 40
+"""With sliders there is a table of the albedo for each stop, which has this many views a side."""
 _BALANCED_COLOURWAYS = 48
 _MEASURED_COSINE = math.cos(math.radians(75))
 _HIGHEST_ALBEDO = 0.99
@@ -119,7 +122,9 @@ class _Fitter:
         self._group_size = MODELS[material.header.model].fitting_samples
         self._groups = round(np.clip(effort, 0.1, 2) * _GROUPS_A_SAMPLE * self._group_size)
         self._sampler = MaterialSampler(material.from_afar(), self._rng)
+        self._stops = self._sampler.stops
         self._albedos = [self._tabulate_albedo(side) for side in self._sides]
+        self._layout = partial(Layout, terms=len(self._terms), sliders=len(self._stops.sliders))
         self._dyed = [self._tabulate_dyed(side) for side in self._sides]
         self._training_sets: dict[str, list[TrainingSet]] = {}
         if material.smooth:
@@ -156,7 +161,7 @@ class _Fitter:
 
     def _fit_smooth(self) -> LevelFit:
         glossy, refracted = _SHEER_LOBES if self._material.sheer else _LOBES
-        layout = Layout(glossy=glossy, refracted=refracted, terms=len(self._terms))
+        layout = self._layout(glossy=glossy, refracted=refracted)
 
         def start(samples: Samples) -> ClosureModel:
             found = [find_anchors(samples, glossy)]
@@ -172,12 +177,14 @@ class _Fitter:
             # The closures are built from the table of the albedo, so they need no other gain.
             gains = self._balance(side, model, self._view_inputs, 1)
             del gains["gain"]
-            self._store("smooth", side, gains | {"albedo": self._albedos[side].astype(np.float16)})
+            for stop, table in enumerate(self._albedos[side]):
+                gains[albedo_name(stop)] = table.astype(np.float16)
+            self._store("smooth", side, gains)
         return fit
 
     def _fit_detail(self) -> LevelFit:
         refracted = int(self._material.sheer)
-        layout = Layout(glossy=_TEXEL_LOBES, refracted=refracted, terms=len(self._terms))
+        layout = self._layout(glossy=_TEXEL_LOBES, refracted=refracted)
 
         def start(samples: Samples) -> ClosureModel:
             anchors = _texel_anchors(samples, layout)
@@ -195,13 +202,16 @@ class _Fitter:
     def _balance(
         self, side: int, model: ClosureModel, inputs: Callable[..., list[Tensor]], places: int
     ) -> dict[str, np.ndarray]:
-        albedo, dyed = self._albedos[side], self._dyed[side]
-        return balancing_gains(model.eval(), partial(inputs, side), albedo, dyed, places, self._rng)
+        """Find the gains at the sliders' own stop. They are near 1, and serve for all stops."""
+        albedo, dyed = self._albedos[side][self._stops.own], self._dyed[side]
+        own = partial(inputs, side, stops=self._stops.own)
+        return balancing_gains(model.eval(), own, albedo, dyed, places, self._rng)
 
     def _fit_level(
         self, name: str, schedule: Schedule, start: Callable[[Samples], ClosureModel]
     ) -> tuple[LevelFit, list[ClosureModel]]:
         effort = max(self._effort, self._effort**schedule.effort_exponent)
+        effort *= 1 + _EFFORT_A_SLIDER * len(self._stops.sliders)
         schedule = replace(schedule, steps=math.ceil(schedule.steps * effort))
         # A lobe is the mean of narrow glints only if it is Gaussian.
         sparkles = name == "smooth" and self._material.header.sparkle.amount
@@ -225,10 +235,10 @@ class _Fitter:
         rng, held = self._rng, _HELD_OUT * splits
         groups = splits * self._groups + held
         wi, uv = random_views(groups, rng), rng.random((groups, 2))
-        colourways = sampler.random_colourways(groups, rng)
-        colourways[:held] = BAKED
-        samples = sampler.draw(side, wi, uv, colourways, max(self._group_size // splits, 8))
-        examples = Examples(samples=samples.map(_tensor), inputs=inputs(wi, uv))
+        looks = sampler.random_looks(groups, rng)
+        looks[:held] = sampler.look(BAKED)
+        samples = sampler.draw(side, wi, uv, looks, max(self._group_size // splits, 8))
+        examples = Examples(samples=samples.map(_tensor), inputs=inputs(wi, uv, stop_of(looks)))
         held_out = examples[:held]
         return TrainingSet(
             examples=examples[held:],
@@ -238,42 +248,45 @@ class _Fitter:
 
     def _draw_whole_tile(self, side: int, inputs: Inputs) -> WholeTile:
         rng, groups = self._rng, self._groups // 3
-        wi, colourways = random_views(groups, rng), self._sampler.random_colourways(groups, rng)
-        samples = self._sampler.draw(side, wi, np.zeros((groups, 2)), colourways, 16)
+        wi, looks = random_views(groups, rng), self._sampler.random_looks(groups, rng)
+        samples = self._sampler.draw(side, wi, np.zeros((groups, 2)), looks, 16)
         places = spread_places(2 * groups, MEAN_TEXELS // 2, rng)
-        views = np.repeat(wi, MEAN_TEXELS, 0)
-        return WholeTile(samples=samples.map(_tensor), inputs=inputs(views, places))
+        views, stops = (np.repeat(each, MEAN_TEXELS, 0) for each in (wi, stop_of(looks)))
+        return WholeTile(samples=samples.map(_tensor), inputs=inputs(views, places, stops))
 
     def _tabulate_albedo(self, side: int) -> np.ndarray:
-        """Return the tile's mean albedo from each view, as `[row, column, kind, 3]`."""
+        """Return the tile's mean albedo from each view, as `[stop, row, column, kind, 3]`."""
         size, places = (VIEW_SIZE, 1) if self._material.smooth else (VIEW_SIZE // 4, 256)
-        wi = np.repeat(view_grid(size), places, 0)
-        albedos = self._sampler.albedos(
-            side, wi, self._rng.random((len(wi), 2)), np.full(len(wi), GREY)
-        )
-        table = albedos.reshape(size, size, places, -1, 3).mean(2).clip(0, 1)
-        table[:, :, 0] = np.minimum(table[:, :, 0], _HIGHEST_ALBEDO * (1 - table[:, :, 1:].sum(2)))
-        return np.asarray(table)
+        stops = len(self._stops)
+        size = size if stops == 1 else _VIEWS_AT_A_STOP
+        wi = np.tile(np.repeat(view_grid(size), places, 0), (stops, 1))
+        looks = self._sampler.look(GREY, np.arange(stops).repeat(len(wi) // stops))
+        albedos = self._sampler.albedos(side, wi, self._rng.random((len(wi), 2)), looks)
+        table = albedos.reshape(stops * size**2, places, -1, 3).mean(1).clip(0, 1)
+        table[:, 0] = np.minimum(table[:, 0], _HIGHEST_ALBEDO * (1 - table[:, 1:].sum(1)))
+        return np.asarray(table.reshape(stops, size, size, -1, 3))
 
     def _tabulate_dyed(self, side: int) -> DyedAlbedos | None:
         if not len(self._terms):
             return None
         wi = np.tile(view_grid(SIZE), (_BALANCED_COLOURWAYS, 1))
-        colourways = np.arange(_BALANCED_COLOURWAYS).repeat(SIZE**2)
-        albedos = self._sampler.albedos(side, wi, np.zeros((len(wi), 2)), colourways)[:, 0]
+        looks = self._sampler.look(np.arange(_BALANCED_COLOURWAYS).repeat(SIZE**2))
+        albedos = self._sampler.albedos(side, wi, np.zeros((len(wi), 2)), looks)[:, 0]
         albedos = albedos.clip(0, _HIGHEST_ALBEDO).reshape(_BALANCED_COLOURWAYS, -1, 3)
         return DyedAlbedos(features=self._sampler.features[:_BALANCED_COLOURWAYS], albedos=albedos)
 
-    def _view_inputs(self, side: int, wi: np.ndarray, uv: np.ndarray) -> list[Tensor]:
-        return [_tensor(view_features(wi)), _tensor(by_view(self._albedos[side], wi))]
+    def _view_inputs(self, side: int, wi: np.ndarray, uv: np.ndarray, stops: Any) -> list[Tensor]:
+        albedos = by_view(np.moveaxis(self._albedos[side], 0, 2), wi)[np.arange(len(wi)), stops]
+        return [_tensor(view_features(wi, self._stops.positions[stops])), _tensor(albedos)]
 
-    def _texel_inputs(self, side: int, wi: np.ndarray, uv: np.ndarray) -> list[Tensor]:
+    def _texel_inputs(self, side: int, wi: np.ndarray, uv: np.ndarray, stops: Any) -> list[Tensor]:
         """Look texels up as the nodes do, so that the fit learns whatever they will see there."""
         missed = np.zeros(len(wi))
         if self._parallax:
             uv, missed = self._parallax.look(side, uv, wi, self._rng.random(uv.shape))
         latents = interpolate(self._latents[side], uv, "wrap")
-        return [_tensor(view_features(wi)), _tensor(latents), _tensor(missed)]
+        features = view_features(wi, self._stops.positions[stops])
+        return [_tensor(features), _tensor(latents), _tensor(missed)]
 
     def _store(self, level: str, side: int, arrays: dict[str, np.ndarray]) -> None:
         self.arrays |= {f"{PREFIX}{level}.{SIDES[side]}.{name}": a for name, a in arrays.items()}

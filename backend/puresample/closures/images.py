@@ -1,7 +1,8 @@
 """This module defines the images that the add-on builds its nodes from.
 
 An image is `[side, row, column, 4]`, with its bottom row first. A view image is looked up by the
-view direction (see `views`), and a texel image by the position on the tile.
+view direction (see `views`), and a texel image by the position on the tile. With sliders, each
+side of a view image is repeated for each of their stops.
 """
 
 from collections.abc import Iterable, Sequence
@@ -63,12 +64,13 @@ class Images:
         }
         return {field: image for field, image in images.items() if image is not None}
 
-    def simplified(self, gain: float = 1.0) -> "Images":
+    def simplified(self, sides: int, gain: float = 1.0) -> "Images":
         """Replace `blend` by a constant if that is invisible. `gain` also multiplies the colour."""
         if self.blend is None:
             return self
-        weights = weights_of(self.blend)
-        light = self.colour[..., :3].mean(-1, keepdims=True, dtype=np.float32) + 1e-9
+        by_side = (sides, -1, *self.colour.shape[2:])
+        weights = weights_of(self.blend.reshape(by_side))
+        light = self.colour.reshape(by_side)[..., :3].mean(-1, keepdims=True, dtype="f4") + 1e-9
         usual = (light * weights).sum((1, 2)) / light.sum((1, 2))
         deviation = (light * np.abs(weights - usual[:, None, None]))[..., :-1].sum(-1).mean((1, 2))
         is_even = gain * deviation.max() < _UNSEEN
@@ -104,7 +106,8 @@ class ClosureImages:
         """Return the mean colour over the tile from each view, as `[side, row, column, 3]`."""
         assert self.by_texel
         texel = self.by_texel.colour[..., :3].mean((1, 2), keepdims=True, dtype=np.float32)
-        return np.asarray(self.by_view.colour[..., :3] * texel)
+        stops = len(self.by_view.colour) // len(texel)
+        return np.asarray(self.by_view.colour[..., :3] * texel.repeat(stops, 0))
 
 
 def without_idle(closures: list[ClosureImages]) -> list[ClosureImages]:
@@ -131,10 +134,7 @@ class LevelMaps:
     """This view image holds factors on all dye terms but the last, for scattered light."""
     shares_images: bool = True
     """If this is true, the texel images may be stacked, and interpolated only on average."""
-
-    @property
-    def sheer(self) -> bool:
-        return len(self.closures[0].by_view.colour) > 1
+    sheer: bool = False
 
 
 @dataclass

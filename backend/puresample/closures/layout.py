@@ -26,6 +26,8 @@ class Layout:
     refracted: int = 0
     """A material has refracted lobes if and only if it is sheer."""
     terms: int = 0
+    sliders: int = 0
+    """The networks of the view have this many more inputs."""
 
     @property
     def sheer(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..errors import PureSampleError
 from ..material import Header, Level, Material
 from ..material.dyes import feature_count
 from ..material.fit import Fit
+from ..material.sliders import Stops
 from . import first_edition
 from .decoding import (
     Closures,
@@ -31,7 +33,7 @@ from .images import (
 from .layout import MAX_TERMS, Layout, dye_term_count
 from .parallax import tabulate_parallax
 from .shading import Shading
-from .stored import EDITION, SIDES, StoredFit, in_chunks
+from .stored import EDITION, SIDES, StoredFit, albedo_name, in_chunks
 from .views import VIEW_SIZE, by_view, interpolate, pixel_centres, view_features, view_grid
 
 FAITHFUL_ERROR = 0.15
@@ -86,14 +88,14 @@ def closure_maps(material: Material) -> ClosureMaps:
 
 def _first_edition_maps(material: Material, fit: Fit) -> ClosureMaps:
     level, stored = material.detail or material.smooth, StoredFit(material)
-    if not level or level.compact or level.has_relief or level.dyes or level.sides > 1:
+    if not level or level.compact or level.has_relief or not level.is_plain:
         raise stored.damaged()
     if level.textured:
         detail = first_edition.textured_maps(material, level, fit.distribution)
         return ClosureMaps(smooth=None, detail=detail)
     layout = Layout(len(stored.array("anchors", range(1, _MAX_LOBES + 1), 2, 4)))
     albedo = first_edition.baked_albedo(level, view_grid())[:, None]
-    pixels = _smooth_pixels(stored, layout, fit.distribution, albedo, None)
+    pixels = _smooth_pixels(stored, layout, fit.distribution, albedo, None, np.zeros(0))
     return ClosureMaps(smooth=_smooth_level([pixels], layout, fit.distribution), detail=None)
 
 
@@ -101,19 +103,20 @@ def _sides(material: Material, level: str) -> list[StoredFit]:
     return [StoredFit(material, f"{level}.{side}.") for side in SIDES[: 1 + material.sheer]]
 
 
-def _layout(fit: StoredFit, most: int, refracted: int, terms: np.ndarray | None) -> Layout:
+def _layout(
+    fit: StoredFit, most: int, refracted: int, terms: np.ndarray | None, stops: Stops
+) -> Layout:
     lobes = len(fit.array("anchors", range(refracted + 1, most + 1), 2, 4))
     term_count = 0 if terms is None else len(terms)
-    return Layout(glossy=lobes - refracted, refracted=refracted, terms=term_count)
+    return Layout(lobes - refracted, refracted, terms=term_count, sliders=len(stops.sliders))
 
 
 def _smooth_maps(material: Material, fit: Fit, terms: np.ndarray | None) -> LevelMaps:
-    sides = _sides(material, "smooth")
-    layout, wi = _layout(sides[0], _MAX_LOBES, fit.refracted, terms), view_grid()
-    pixels = [
-        _smooth_pixels(side, layout, fit.distribution, by_view(side.table("albedo"), wi), terms)
-        for side in sides
-    ]
+    sides, stops = _sides(material, "smooth"), Stops(material.header.sliders)
+    layout, pixels = _layout(sides[0], _MAX_LOBES, fit.refracted, terms, stops), []
+    for side, (stop, sliders) in product(sides, enumerate(stops.positions)):
+        albedo = by_view(side.table(albedo_name(stop)), view_grid())
+        pixels.append(_smooth_pixels(side, layout, fit.distribution, albedo, terms, sliders))
     level = _smooth_level(pixels, layout, fit.distribution)
     for closure in level.closures:
         if material.header.sparkle.glints and closure.kind == "glossy":
@@ -122,10 +125,15 @@ def _smooth_maps(material: Material, fit: Fit, terms: np.ndarray | None) -> Leve
 
 
 def _smooth_pixels(
-    fit: StoredFit, layout: Layout, distribution: str, albedo: np.ndarray, terms: np.ndarray | None
+    fit: StoredFit,
+    layout: Layout,
+    distribution: str,
+    albedo: np.ndarray,
+    terms: np.ndarray | None,
+    sliders: np.ndarray,
 ) -> Pixels:
     wi = view_grid()
-    outputs = fit.evaluate("network", view_features(wi), layout.smooth_outputs)
+    outputs = fit.evaluate("network", view_features(wi, sliders), layout.smooth_outputs)
     anchors = fit.array("anchors", layout.lobes, 2, 4)
     lobes, shares, weights = decode_smooth(outputs, anchors, wi, layout, np)
     albedos = Shading(layout, lobes, wi, distribution, np).albedos(spiral(96), sheen_albedo(wi))
@@ -139,35 +147,39 @@ def _smooth_pixels(
     return _with_sheen_albedo(pixels, layout, wi)
 
 
-def _smooth_level(sides: list[Pixels], layout: Layout, distribution: str) -> LevelMaps:
+def _smooth_level(sheets: list[Pixels], layout: Layout, distribution: str) -> LevelMaps:
     closures = [
-        ClosureImages(kind, images.simplified())
-        for kind, images in zip(layout.kinds, as_images(sides, len(sides)), strict=True)
+        ClosureImages(kind, images.simplified(1 + layout.sheer))
+        for kind, images in zip(layout.kinds, as_images(sheets, len(sheets)), strict=True)
         if images.colour[..., :3].any() or kind == "diffuse"
     ]
-    return LevelMaps(distribution, closures)
+    return LevelMaps(distribution, closures, sheer=layout.sheer)
 
 
 def _detail_maps(material: Material, level: Level, fit: Fit, terms: np.ndarray | None) -> LevelMaps:
     sides = _sides(material, "detail")
     if not fit.close:
         raise sides[0].damaged()
-    layout = _layout(sides[0], _MAX_TEXEL_LOBES, int(material.sheer), terms)
-    views, openness = zip(*(_view_pixels(side, layout) for side in sides), strict=True)
+    layout = _layout(sides[0], _MAX_TEXEL_LOBES, int(material.sheer), terms, level.stops)
+    sheets = [*product(sides, level.stops.positions)]
+    views, openness = zip(*(_view_pixels(side, at, layout) for side, at in sheets), strict=True)
     texels = as_images(_texel_pixels(sides, level, layout, terms), len(sides))
-    images = zip(layout.kinds, as_images(views, len(sides)), texels, strict=True)
+    images = zip(layout.kinds, as_images(views, len(sheets)), texels, strict=True)
     closures = [
-        ClosureImages(kind, view, texel.simplified(float(np.median(view.colour[..., :3]))))
+        ClosureImages(
+            kind, view, texel.simplified(len(sides), float(np.median(view.colour[..., :3])))
+        )
         for kind, view, texel in images
     ]
-    term_gains = [side.term_gains(view_grid(), layout.terms) for side in sides]
+    term_gains = [side.term_gains(view_grid(), layout.terms) for side, _ in sheets]
     is_dyed = all(each is not None for each in term_gains)
     return LevelMaps(
         distribution=fit.close.distribution,
         closures=without_idle(closures),
         parallax=tabulate_parallax(level),
-        openness=np.repeat(np.nan_to_num(openness), 4).reshape(len(sides), VIEW_SIZE, VIEW_SIZE, 4),
+        openness=np.repeat(np.nan_to_num(openness), 4).reshape(-1, VIEW_SIZE, VIEW_SIZE, 4),
         term_gains=_relative_to_last(np.array(term_gains)) if is_dyed else None,
+        sheer=layout.sheer,
     )
 
 
@@ -179,9 +191,9 @@ def _relative_to_last(gains: np.ndarray) -> np.ndarray:
     return ratios.reshape(len(gains), VIEW_SIZE, VIEW_SIZE, 4)
 
 
-def _view_pixels(fit: StoredFit, layout: Layout) -> tuple[Pixels, np.ndarray]:
+def _view_pixels(fit: StoredFit, sliders: np.ndarray, layout: Layout) -> tuple[Pixels, np.ndarray]:
     wi = view_grid()
-    outputs = fit.evaluate("view", view_features(wi), layout.view_outputs)
+    outputs = fit.evaluate("view", view_features(wi, sliders), layout.view_outputs)
     anchors = fit.array("anchors", layout.lobes, 2, 4)
     lobes, gains, openness = decode_view(outputs, anchors, wi, layout, np)
     # These last factors make the mean over the tile that of the smooth level.

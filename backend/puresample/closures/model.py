@@ -136,7 +136,9 @@ class SmoothModel(ClosureModel):
         self, layout: Layout, anchors: Tensor, alpha: Tensor, terms: Tensor, samples: Samples
     ) -> None:
         super().__init__(layout, _with_step_scale(anchors, alpha.clamp(max=0.15)), terms)
-        self.network = _network(VIEW_FEATURES, _SMOOTH_SHAPE, layout.smooth_outputs)
+        self.network = _network(
+            VIEW_FEATURES + layout.sliders, _SMOOTH_SHAPE, layout.smooth_outputs
+        )
         shapes, _, weights = _biases(self.network, layout.smooth_outputs)
         shapes[2] = alpha.sqrt().clamp(0.05, 0.8).logit()
         self.share_terms(weights, samples)
@@ -169,7 +171,7 @@ class DetailModel(ClosureModel):
         self.texels = _network(latents.shape[-1], _TEXEL_SHAPE, layout.texel_outputs)
         # The first layer starts as if the latents had a spread of 1.
         self.texels.hidden[0].get_parameter("weight").data /= max(float(latents.std()), 1 / 3)
-        self.view = _network(VIEW_FEATURES, _VIEW_SHAPE, layout.view_outputs)
+        self.view = _network(VIEW_FEATURES + layout.sliders, _VIEW_SHAPE, layout.view_outputs)
         shapes, colours, weights = _biases(self.texels, layout.texel_outputs)
         # The first lobe starts as a highlight, and the others broad.
         shapes[2] = 0.3

@@ -1,4 +1,4 @@
-"""This module samples a material's BSDF, in groups that share a view, a UV and a colourway."""
+"""This module samples a material's BSDF, in groups that share a view, a UV and a look."""
 
 from __future__ import annotations
 
@@ -15,12 +15,15 @@ from ..bsdf.probing import FlatProbe
 from ..material import Material
 from ..material.dyes import dye_features, dye_parameter, random_dyes
 from ..material.pinned import FIT_MIN_VIEW_COSINE
+from ..material.sliders import Stops
 from ..sampling import scatter_in_cube
 from .formulas import Array, sheen_albedo, sheen_value
 
 GREY, BAKED = 0, 1
 """In these two colourways the dyes are mid grey, and as they were baked. The others are random."""
 _COLOURWAYS = 256
+"""A look is the number of a colourway, plus this many times that of the sliders' stop."""
+_OWN_STOP = 0.2
 _ALBEDO_SAMPLES = 32
 
 
@@ -83,47 +86,52 @@ class MaterialSampler:
         )
         self.features = np.moveaxis(np.reshape(features, (-1, _COLOURWAYS, 3)), 0, -1)
         self._sheer = material.sheer
-        # The tile repeats, so the whole part of U is free to choose the colourway.
+        self.stops = Stops(material.header.sliders)
+        # The tile repeats, so the whole parts of U and V are free to choose colourway and stop.
         textures: dict[str, Any] = {
-            dye_parameter(dye.name): {
-                "type": "bitmap",
-                "bitmap": mi.Bitmap(np.tile(self._colourways[:, index], (2, 1, 1))),
-                "raw": True,
-                "filter_type": "nearest",
-                "to_uv": mi.ScalarTransform4f().scale([1 / _COLOURWAYS, 1, 1]),
-            }
+            dye_parameter(dye.name): _texture(self._colourways[None, :, index])
             for index, dye in enumerate(dyes)
         }
+        for slider, positions in zip(self.stops.sliders, self.stops.positions.T, strict=True):
+            textures[slider.key] = _texture(slider.value_at(positions)[:, None, None])
         self._bsdf = load_bsdf(material.repeating(), **textures)
 
-    def random_colourways(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return np.where(rng.random(count) < 0.25, BAKED, rng.integers(_COLOURWAYS, size=count))
+    def look(self, colourway: Any, stop: Any = None) -> Any:
+        """Return the look of a colourway at a stop, or else at that of the sliders' own values."""
+        return colourway + _COLOURWAYS * (self.stops.own if stop is None else stop)
 
-    def albedos(
-        self, side: int, wi: np.ndarray, uv: np.ndarray, colourways: np.ndarray
-    ) -> np.ndarray:
+    def random_looks(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        colourways = np.where(
+            rng.random(count) < 0.25, BAKED, rng.integers(_COLOURWAYS, size=count)
+        )
+        stops = rng.integers(len(self.stops), size=count)
+        return np.asarray(
+            self.look(colourways, np.where(rng.random(count) < _OWN_STOP, self.stops.own, stops))
+        )
+
+    def albedos(self, side: int, wi: np.ndarray, uv: np.ndarray, looks: np.ndarray) -> np.ndarray:
         """Return `[group, kind, 3]`: scattered light and, in a sheer material, direct light."""
         if not self._sheer:
-            return self._probe(side, wi, uv, colourways, 1).albedo()[:, None]
-        samples = self.draw(side, wi, uv, colourways, _ALBEDO_SAMPLES)
+            return self._probe(side, wi, uv, looks, 1).albedo()[:, None]
+        samples = self.draw(side, wi, uv, looks, _ALBEDO_SAMPLES)
         return np.stack([samples.albedo, samples.direct], 1)
 
     def draw(
-        self, side: int, wi: np.ndarray, uv: np.ndarray, colourways: np.ndarray, size: int
+        self, side: int, wi: np.ndarray, uv: np.ndarray, looks: np.ndarray, size: int
     ) -> Samples:
-        """Draw `size` exits for each group, which is a row of `wi`, `uv` and `colourways`."""
+        """Draw `size` exits for each group, which is a row of `wi`, `uv` and `looks`."""
         numbers = scatter_in_cube(dr.arange(mi.UInt32, len(wi) * size))
-        drawn = self._probe(side, wi, uv, colourways, size).sample(*numbers, scattered_only=True)
+        drawn = self._probe(side, wi, uv, looks, size).sample(*numbers, scattered_only=True)
         dr.eval(*drawn)
         wo, pdf, weight = (part.numpy().reshape(-1, len(wi), size).swapaxes(0, 1) for part in drawn)
         usable = pdf > 0
         wo = np.where(usable, wo * [[1], [1], [1 - 2 * side]], [[0], [0], [1]]).astype(np.float32)
 
-        probe = self._probe(side, wi, uv, colourways, 1)
+        probe = self._probe(side, wi, uv, looks, 1)
         samples = Samples(
             wi=wi,
-            colourway=colourways if self.features.size else 0 * colourways,
-            features=self.features[colourways],
+            colourway=looks % _COLOURWAYS * bool(self.features.size),
+            features=self.features[looks % _COLOURWAYS],
             albedo=weight.mean(-1) if self._sheer else probe.albedo(),
             direct=probe.transparency(),
             wo=wo,
@@ -135,10 +143,27 @@ class MaterialSampler:
         return samples.map(lambda array: np.ascontiguousarray(array, np.float32))
 
     def _probe(
-        self, side: int, wi: np.ndarray, uv: np.ndarray, colourways: np.ndarray, repeats: int
+        self, side: int, wi: np.ndarray, uv: np.ndarray, looks: np.ndarray, repeats: int
     ) -> FlatProbe:
         """Return a probe with `repeats` lanes for each group. Side 1 is seen from below."""
         wi = wi * [1, 1, 1 - 2 * side]
-        uv = uv.clip(1e-3, 1 - 1e-3) + np.outer(colourways, [1, 0])
+        uv = uv.clip(1e-3, 1 - 1e-3) + np.stack([looks % _COLOURWAYS, stop_of(looks)], -1)
         wi, uv = (np.repeat(rows.T.astype(np.float32), repeats, 1) for rows in (wi, uv))
         return FlatProbe(self._bsdf, mi.Vector3f(wi), mi.Point2f(uv))
+
+
+def stop_of(looks: np.ndarray) -> np.ndarray:
+    return looks // _COLOURWAYS
+
+
+def _texture(values: np.ndarray) -> dict[str, Any]:
+    """Return a texture that has each of `values`, `[v, u, channel]`, on one unit square of UV."""
+    rows, columns, _ = values.shape
+    pixels = np.broadcast_to(values, (max(rows, 2), max(columns, 2), 3))
+    return {
+        "type": "bitmap",
+        "bitmap": mi.Bitmap(np.ascontiguousarray(pixels, np.float32)),
+        "raw": True,
+        "filter_type": "nearest",
+        "to_uv": mi.ScalarTransform4f().scale([1 / columns, 1 / rows, 1]),
+    }

@@ -73,6 +73,11 @@ class StoredFit:
         )
 
 
+def albedo_name(stop: int) -> str:
+    """Name the table of the albedo at one stop of the sliders."""
+    return f"albedo{stop or ''}"
+
+
 def in_chunks(rows: np.ndarray) -> Iterator[np.ndarray]:
     """Yield `rows` in pieces, since a network's layers take far more memory than its inputs."""
     return (rows[first : first + _AT_ONCE] for first in range(0, len(rows), _AT_ONCE))

@@ -13,10 +13,11 @@ VIEW_SIZE = 64
 VIEW_FEATURES = 15
 
 
-def view_features(wi: np.ndarray) -> np.ndarray:
-    """Return the spherical harmonics of degrees 1 to 3, as `[view, 15]`."""
+def view_features(wi: np.ndarray, sliders: np.ndarray | tuple = ()) -> np.ndarray:
+    """Return each view's spherical harmonics of degrees 1 to 3, and then the sliders' positions."""
     features = np.stack(harmonics(list(wi.T)), -1)
-    return features[:, [0, 1, 2, 4, 5, 6, 7, 8, 9, 12, 13, 14, 15, 18, 19]]
+    features = features[:, [0, 1, 2, 4, 5, 6, 7, 8, 9, 12, 13, 14, 15, 18, 19]]
+    return np.hstack([features, np.ones_like(wi[:, :1]) * np.asarray(sliders, features.dtype)])
 
 
 def pixel_centres(size: int) -> np.ndarray:

@@ -7,6 +7,7 @@ from pathlib import Path
 from .. import api
 from ..files import check_writable
 from ..models import MODELS
+from ..onlooker import Onlooker
 from ..progress import Reporter
 from ..runtime.devices import DEVICES
 from ..training.settings import QUALITIES, BakeSettings
@@ -28,6 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=BakeSettings.seed, metavar="N")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="bake on this Dask cluster")
     parser.add_argument("--effort", type=float, default=1.0, help=argparse.SUPPRESS)
+    # For the add-on: the folder through which it watches the bake.
+    parser.add_argument(
+        "--onlooker", type=lambda name: Onlooker(Path(name)), help=argparse.SUPPRESS
+    )
 
 
 def run(args: argparse.Namespace, reporter: Reporter) -> None:
@@ -44,7 +49,7 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
 
     check_writable(output, [source])
     if args.scheduler is None:
-        hidden = {"_effort": args.effort, "_output": output}
+        hidden = {"_effort": args.effort, "_output": output, "_onlooker": args.onlooker}
         material = api.bake(source, **options, up=args.up, progress=reporter.progress, **hidden)
     else:
         baked = bake_on_cluster(source, output, settings, args.up, args.scheduler, reporter)

@@ -17,11 +17,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--dye",
-        type=options.named_colour,
+        type=options.named(3, "NAME=R,G,B, as in warp=0.1,0.2,0.6"),
         action="append",
         default=[],
         metavar="NAME=R,G,B",
         help="another colour for a dye: linear, from 0 to 1",
+    )
+    parser.add_argument(
+        "--slider",
+        type=options.named(1, "NAME=VALUE, as in rough=0.3"),
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="another value for a slider",
     )
     parser.add_argument("--device", choices=DEVICES, default="auto")
     # For the add-on: the node's tint, and the rows of its turn, which a .bsdf file must hold.
@@ -36,6 +44,7 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
 
     suffix = choose_format(args.output, args.spectral)
     material = read_material(args.material).in_colours(dict(args.dye))
+    material = material.with_sliders({name: value for name, (value,) in args.slider})
     reporter.progress("Reading the material", 0)
     select_variant(args.device)
     # The add-on's materials are temporary files, so one stands for all that share a source's name.

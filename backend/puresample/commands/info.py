@@ -38,6 +38,7 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
         "model": f"{header.model}, {settings.quality} quality, seed {settings.seed}",
         "texture": f"{size} × {size}" if size else "none",
         "dyes": ", ".join(f"{dye.name} ({_rgb(dye.colour)})" for dye in header.dyes) or "none",
+        "sliders": ", ".join(map(str, header.sliders)) or "none",
         "transmission": "yes" if settings.transmission else "no",
         "symmetry": str(Symmetry.stored_in(material.smooth.arrays if material.smooth else {})),
         "variation": f"{header.variation.amount:g}, {_layout(header.variation)}",

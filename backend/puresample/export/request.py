@@ -60,6 +60,7 @@ class Request:
             for dye in header.dyes
         ]
         lost = [f"other colours for the dyes ({' and '.join(dyes)})"] if dyes else []
+        lost += [f"other values of {each.name} than {each.value:.3g}" for each in header.sliders]
         lost += ["variation"] if header.variation.amount else []
         return lost + (["sparkle"] if header.sparkle.amount and header.sparkle.glints else [])
 

@@ -1,7 +1,9 @@
 """A baked material in memory. docs/file-format.md lists its arrays."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from ..errors import PureSampleError
 from .dyes import DYE_FLOOR, Dye, dye_parameter
 from .header import Header
+from .sliders import Stops, slider_parameter
 
 SMOOTH, DETAIL = "smooth.", "detail."
 
@@ -23,10 +26,16 @@ class Level:
     sides: int = 1
     """2 if light passes. It then arrives at either side, and leaves by either."""
     dye_floor: float = DYE_FLOOR
+    stops: Stops = field(default_factory=Stops)
 
     @property
     def textured(self) -> bool:
         return "latents" in self.arrays
+
+    @property
+    def is_plain(self) -> bool:
+        """Tell whether it has neither dyes, sliders nor transmission."""
+        return not (self.dyes or self.stops.sliders or self.sides > 1)
 
     @property
     def has_relief(self) -> bool:
@@ -92,10 +101,22 @@ class Material:
             dyes[key] = Dye(dyes[key].name, _checked_colour(name, colour))
         return self.with_header(dyes=tuple(dyes.values()))
 
+    def with_sliders(self, values: Mapping[str, float]) -> "Material":
+        """Give it with other values for some sliders, by their names."""
+        sliders = {slider.key: slider for slider in self.header.sliders}
+        for name, value in values.items():
+            if (key := slider_parameter(name)) not in sliders:
+                known = ", ".join(repr(each.name) for each in sliders.values()) or "none"
+                raise PureSampleError(f"The material has no slider {name!r}. Its sliders: {known}.")
+            if not isinstance(value, Real) or math.isnan(value):
+                raise PureSampleError(f"The slider {name!r} needs a number, not {value!r}.")
+            sliders[key] = replace(sliders[key], value=sliders[key].clamped(float(value)))
+        return self.with_header(sliders=tuple(sliders.values()))
+
     def _level(self, prefix: str) -> Level | None:
         arrays = {k.removeprefix(prefix): a for k, a in self.arrays.items() if k.startswith(prefix)}
-        header = self.header
-        level = Level(header.model, arrays, header.dyes, 1 + self.sheer, header.dye_floor)
+        header, stops = self.header, Stops(self.header.sliders)
+        level = Level(header.model, arrays, header.dyes, 1 + self.sheer, header.dye_floor, stops)
         return level if arrays else None
 
 

@@ -9,6 +9,7 @@ from .fit import Fit
 from .measurements import MeasuredError, WalkCounts
 from .parameters import Parameter
 from .records import Amount, Between, Rgb
+from .sliders import MAX_SLIDERS, Slider
 
 MAX_TEXTURE = 1024
 MAX_SIZE_MM = 1e6
@@ -45,7 +46,9 @@ class Header:
     dyes: Annotated[tuple[Dye, ...], Between(0, MAX_DYES)] = ()
     dye_floor: Annotated[float, Between(1e-9, 1)] = DYE_FLOOR
     """What is added to a dye before its logarithm is taken."""
+    sliders: Annotated[tuple[Slider, ...], Between(0, MAX_SLIDERS)] = ()
     closures: Fit | None = None
+    stopped_early: bool = False
     tile_key: str | None = None
     aspect: Annotated[float, Between(1e-9, 1e9)] = 1.0
     """The tile's length along Y over its width along X."""
@@ -58,6 +61,7 @@ class Header:
     def parameters(self) -> list[Parameter]:
         return [
             *(dye.parameter for dye in self.dyes),
+            *(slider.parameter for slider in self.sliders),
             self.variation.parameter,
             self.sparkle.parameter,
         ]

@@ -71,7 +71,7 @@ class MeasuredError(Match):
     smooth: Match | None = None
     """Of a textured material from afar."""
     dyed: Match | None = None
-    """In other colours than its own."""
+    """This is measured with other dyes and other values of the sliders than its own."""
     picture: Amount | None = None
     """The largest `sky` error of `pictures`."""
     pictures: Annotated[tuple[PictureError, ...], Between(0, 16)] = ()

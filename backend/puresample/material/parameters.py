@@ -6,6 +6,8 @@ The plugin, the node's sockets, the panel and the scene exporters all go through
 
 from typing import NamedTuple
 
+import numpy as np
+
 
 class Parameter(NamedTuple):
     kind: str
@@ -23,3 +25,7 @@ class Parameter(NamedTuple):
     @property
     def is_colour(self) -> bool:
         return len(self.default) == 3
+
+    def limited(self, values: np.ndarray) -> np.ndarray:
+        """Clamp values to the range. Those of a slider stay, so that the backend warns of them."""
+        return values if self.kind == "slider" else values.clip(self.low, self.high)

@@ -7,7 +7,7 @@ import numpy as np
 from . import pinned
 from .contents import Level, Material
 from .correction import CHARTS, MAX_CELLS, PREFIX
-from .dyes import albedo_terms, dye_parameter, feature_count
+from .dyes import albedo_terms, feature_count
 from .effects import WARP_MASK
 from .header import MAX_TEXTURE
 from .network import layers
@@ -30,8 +30,11 @@ def check_material(material: Material) -> None:
     for name, array in arrays.items():
         if not np.isfinite(array).all():
             raise ValueError(f"{name} holds values that are not finite")
-    if len({dye_parameter(dye.name) for dye in header.dyes}) < len(header.dyes):
-        raise ValueError("two of its dyes have one name")
+    if len({each.key for each in header.parameters}) < len(header.parameters):
+        raise ValueError("two of its dyes or sliders have one name")
+    for slider in header.sliders:
+        if not slider.low <= slider.value <= slider.high or slider.low == slider.high:
+            raise ValueError("a slider has an empty range, or a value outside it")
     if header.model not in LAYOUTS:
         raise ValueError(f"its model is none of {', '.join(LAYOUTS)}")
 
@@ -40,7 +43,7 @@ def check_material(material: Material) -> None:
         raise ValueError("latents is missing")
     if not material.textured and (detail or not smooth):
         raise ValueError("its networks do not fit a material without a texture")
-    if not smooth and (header.dyes or material.sheer):
+    if not smooth and (header.dyes or header.sliders or material.sheer):
         raise ValueError("its smooth level is missing")
     for level, size in ((smooth, 0), (detail, header.settings.texture)):
         if level:
@@ -61,6 +64,7 @@ def _check_level(level: Level, size: int) -> None:
     if not size and (level.textured or level.has_relief or level.compact):
         raise ValueError("its smooth level lacks the albedo, or has a texture")
     context = (_latent_channels(level, size) if size else 0) + (level.sides - 1)
+    context += len(level.stops.sliders)
     if level.has_relief:
         _check_relief(level)
         context += pinned.RELIEF_INPUTS
@@ -73,8 +77,10 @@ def _check_level(level: Level, size: int) -> None:
     if not level.compact:
         outputs = (3 + feature_count(len(level.dyes))) * albedo_terms(len(level.dyes))
         networks["albedo"] = (pinned.HARMONICS, (2 * level.sides - 1) * outputs)
-        if size and (level.dyes or level.sides > 1):
-            raise ValueError("its detail has an albedo network beside dyes or transmission")
+        if size and not level.is_plain:
+            raise ValueError(
+                "its detail has an albedo network beside dyes, sliders or transmission"
+            )
     for name, (inputs, outputs) in networks.items():
         _check_network(level.arrays, name, inputs + context, outputs)
 
@@ -104,8 +110,8 @@ def _check_symmetry(level: Level) -> None:
 
 def _check_correction(level: Level, chart: str) -> None:
     name, (channels, axes) = PREFIX + chart, CHARTS[chart]
-    if level.textured or level.dyes or level.sides > 1:
-        raise ValueError(f"{name} is beside a texture, dyes or transmission")
+    if level.textured or not level.is_plain:
+        raise ValueError(f"{name} is beside a texture, dyes, sliders or transmission")
     table = level.arrays.get(name, np.zeros(0))
     if table.dtype != np.int8 or table.ndim != 1 + axes or len(table) != channels:
         raise ValueError(f"{name} is missing or has the wrong shape")

@@ -53,6 +53,8 @@ class Grade(NamedTuple):
 
 def retry(header: Header) -> str:
     """Say what to try where training fell short."""
+    if header.stopped_early:
+        return "Bake again, and let it run to its end."
     better = _NEXT_QUALITY.get(header.settings.quality)
     return f"Bake at {better} quality." if better else "Try a simpler tile, or another seed."
 

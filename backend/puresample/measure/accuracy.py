@@ -36,6 +36,7 @@ _PICTURE_ANGLES = (0, 40, 60)
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _DIMMEST_DYE = 0.03
 _DARK_COLOURWAY = 0.02
+_SLIDER_POSITIONS = (-1, 0.45, 1, -0.45)
 
 
 def views_all_round(count: int, sheer: bool = False) -> list[View]:
@@ -145,7 +146,7 @@ def measure_material(
     }
     if material.sheer:
         error = replace(error, transmittance_curve=transmitted)
-    if material.header.dyes:
+    if material.header.dyes or material.header.sliders:
         error = replace(error, dyed=_in_other_colours(material, source, count, seed))
     if material.textured:
         smooth = overall(list(map(far.match, views, walked, map(far.light, views))))
@@ -179,17 +180,25 @@ def _curves(
 
 
 def _in_other_colours(material: Material, source: Source, count: int, seed: int) -> Match:
-    """Measure each view in a new colourway, the last one dark, and give the worse level's error."""
+    """Measure each view with new dyes and sliders, and give the worse level's error.
+
+    The last colourway is dark, and each slider is at both of its ends once.
+    """
+    sliders = material.header.sliders
     random = np.random.default_rng(derive_seed(seed, "colourways"))
     levels: list[list[Match]] = [[] for _ in range(1 + material.textured)]
     for index, view in enumerate(views_all_round(8, material.sheer)[2:6]):
         colours = random.uniform(_DIMMEST_DYE, 1 - _DIMMEST_DYE, source.palette.colours.shape)
         colours *= _DARK_COLOURWAY if index == 3 else 1
-        with source.palette.using(colours[None]):
+        positions = np.roll(_SLIDER_POSITIONS, -index)[: len(sliders)]
+        with source.palette.using(colours[None], positions=positions[None]):
             walked = walk_lobe(
                 source, view, count, derive_seed(seed, "dyed", index), material.sheer
             )
         dyed = material.in_colours(dict(zip(source.palette.dyes, colours, strict=True)))
+        dyed = dyed.with_sliders(
+            {s.name: s.value_at(x) for s, x in zip(sliders, positions, strict=True)}
+        )
         for matches, level in zip(levels, (dyed, dyed.from_afar()), strict=False):
             probe = Probe(level, count)
             matches.append(probe.match(view, walked, probe.light(view)))

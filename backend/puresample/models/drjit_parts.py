@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import or_
-from typing import Any, Protocol
+from typing import Protocol
 
 import drjit as dr
 import mitsuba as mi
 import numpy as np
 
+from ..material import Level
 from ..material.pinned import MIN_COSINE
 from ..runtime.memory import aligned
 from .encoding import Vector, harmonics
@@ -39,7 +40,7 @@ class Arrival:
     active: mi.Bool
     dyes: list[mi.Color3f] = field(default_factory=list)
     numbers: dict[str, mi.Float] = field(default_factory=dict)
-    """These are the editable numbers, by their keys. One that is a constant 0 is left out."""
+    """These are the editable numbers, by their keys. An effect that is off is left out."""
     footprint: mi.Float | None = None
     """The pixel covers this area of the surface, in tiles. It is None if no camera is known."""
 
@@ -143,40 +144,50 @@ class HalfRows:
 
 
 class DirectionTable:
-    """Functions of the incident direction, each tabulated on a sheet over the equal-area disk."""
+    """Functions of a smooth level's inputs, each tabulated on a sheet over the equal-area disk.
+
+    `sheets` turns the inputs of one side that light comes by into one sheet or several.
+    """
 
     SIZE = 96
 
-    def __init__(self, sheets: Callable[[tuple[Any, Any, Any]], Iterable[np.ndarray]]) -> None:
+    def __init__(self, level: Level, sheets: Callable[[np.ndarray], Iterable[np.ndarray]]) -> None:
         # The grid covers the square round the disk, whose squared radius is 1 - cos θ.
         x, y = (a.ravel() for a in np.meshgrid(*[np.linspace(-1, 1, self.SIZE, dtype="f4")] * 2))
         radius2 = x * x + y * y
         # Points outside the disk take the direction on its rim, so that rim cells blend smoothly.
         z = np.maximum(1 - radius2, MIN_COSINE)
         stretch = np.sqrt((1 - z * z) / radius2)
-        rows = np.concatenate(list(sheets((x * stretch, y * stretch, z))))
+        encoded = np.stack(harmonics((x * stretch, y * stretch, z)), -1)
+        sides = [[-1], [1]] if level.sides > 1 else [[]]
+        contexts = [
+            np.array([*side, *stop], "f4") for stop in level.stops.positions for side in sides
+        ]
+        inputs = (np.hstack([encoded, np.tile(each, (len(z), 1))]) for each in contexts)
+        rows = np.concatenate([sheet for each in inputs for sheet in sheets(each)])
+        self._stops, self._rows_a_stop = level.stops, len(rows) // len(level.stops)
         # A row is fetched in packets, whose size is the largest power of two that divides it.
         width = rows.shape[1]
         self._rows = HalfRows(np.pad(rows, ((0, 0), (0, -width % (16 if width > 16 else 4)))))
 
-    def __call__(self, wi: mi.Vector3f, sheet: mi.UInt32 | int = 0) -> list[mi.Float]:
+    def __call__(self, arrival: Arrival, sheet: mi.UInt32 | int = 0) -> list[mi.Float]:
         """Give the interpolated row, which may end in padding."""
         # Project the direction onto the disk, and find its cell and its place in that.
-        half = 0.5 * (self.SIZE - 1)
+        wi, half = arrival.wi, 0.5 * (self.SIZE - 1)
         position = dr.fma(mi.Vector2f(wi.x, wi.y), half * dr.rsqrt(1 + wi.z), half)
         cell = dr.clip(mi.Vector2i(position), 0, self.SIZE - 2)
         u, v = dr.clip(position - mi.Vector2f(cell), 0, 1)
         # The diagonal cuts the cell into triangles, which need three rows where it would need four.
         first = mi.UInt32(cell.y * self.SIZE + cell.x) + sheet * self.SIZE**2
         middle = dr.select(u > v, first + 1, first + self.SIZE)
-        # Blend the triangle's corners by their barycentric coordinates.
+        # The triangle's corners are blended by their barycentric coordinates.
         low, high = dr.minimum(u, v), dr.maximum(u, v)
-        return self._rows.blend((first, middle, first + self.SIZE + 1), (1 - high, high - low, low))
-
-
-def table_inputs(wi: Vector, sides: int) -> list[np.ndarray]:
-    """Give a smooth level's network inputs, for each side that light comes by."""
-    encoded = np.stack(harmonics(wi), -1)
-    if sides == 1:
-        return [encoded]
-    return [np.pad(encoded, ((0, 0), (0, 1)), constant_values=side) for side in (-1, 1)]
+        rows, shares = [first, middle, first + self.SIZE + 1], [1 - high, high - low, low]
+        # So are the two nearest stops of each slider that varies.
+        stride = self._rows_a_stop * len(self._stops)
+        for place in self._stops.places(arrival.numbers, dr):
+            stop = mi.UInt32(dr.clip(mi.Int32(place), 0, self._stops.each - 2))
+            stride, past = stride // self._stops.each, place - mi.Float(stop)
+            rows = [row + (stop + step) * stride for step in (0, 1) for row in rows]
+            shares = [share * part for part in (1 - past, past) for share in shares]
+        return self._rows.blend(rows, shares)

@@ -28,7 +28,7 @@ class Model:
     networks: Callable[[Level], Networks]
     """This gives the networks that a stored level must have, beside the albedo's."""
     is_editable: bool = False
-    """Such a model keeps dyes editable, and learns transmission."""
+    """Such a model keeps dyes and sliders editable, and learns transmission."""
     has_exact_samples: bool = False
     """Its `sample` is fast and follows `eval` exactly, so samples can measure the material."""
     has_compact_detail: bool = False
@@ -47,8 +47,8 @@ class Model:
         return resolve_name(self.renderable)
 
     def layout(self, level: Level) -> Networks:
-        if not self.is_editable and (level.dyes or level.sides > 1):
-            raise ValueError(f"a {self.name} has neither dyes nor transmission")
+        if not self.is_editable and not level.is_plain:
+            raise ValueError(f"a {self.name} has neither dyes, sliders nor transmission")
         if level.compact and not self.has_compact_detail:
             raise ValueError("the albedo network is incomplete")
         return self.networks(level)
@@ -61,5 +61,5 @@ def register(model: Model) -> None:
 
 
 def editable_models() -> str:
-    """Name the models that have dyes and transmission, for a message."""
+    """Name the models that have dyes, sliders and transmission, for a message."""
     return " or ".join(model.name for model in MODELS.values() if model.is_editable)

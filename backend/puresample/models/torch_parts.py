@@ -20,9 +20,10 @@ class Task:
     """What a level's networks are given, and have to tell apart."""
 
     context: int = 0
-    """There are so many inputs beside the direction: latents, then the relief's, then the side."""
+    """This counts the inputs beside the direction: latents, the relief's, the side, and sliders."""
     textured: bool = False
     dyes: int = 0
+    sliders: int = 0
     sides: int = 1
 
     @property
@@ -33,7 +34,7 @@ class Task:
     @property
     def is_by_direction(self) -> bool:
         """Tell whether what a level learns depends on nothing but the direction of the light."""
-        return not (self.textured or self.dyes)
+        return not (self.textured or self.dyes or self.sliders)
 
 
 @dataclass(kw_only=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..readers.formats import identify
 from ..readers.merl import read_merl
 from ..sources.tabulated import tabulated_bsdf
 from .dyes import is_dye, read_dye
+from .sliders import in_steps, is_slider, read_slider
 from .table import Table, is_number, nearest
 
 _ROUGH = "distribution alpha alpha_u alpha_v sample_visible"
@@ -50,6 +52,7 @@ _TEXTURES = {
     "dye": "name value",
     "mesh_attribute": "name scale",
     "rgb": "value",
+    "slider": "name value range",
     "spectrum": "value filename",
 }
 _FRACTIONS = {
@@ -57,6 +60,10 @@ _FRACTIONS = {
     *("base_color", "roughness", "metallic", "anisotropic", "spec_trans", "opacity", "weight"),
 }
 _POSITIVE = {"alpha", "alpha_u", "alpha_v", "int_ior", "ext_ior", "eta", "k"}
+_CONSTANT_ONLY = re.compile(
+    r"\w+\.(int|ext)_ior|roughplastic\.alpha|principled\.(eta|specular)|bumpmap\.scale|hair\.(?!sigma).*"
+)
+"""Mitsuba takes no texture for these keys of its plugins."""
 _CHOICES = {
     "distribution": ("beckmann", "ggx"),
     "filter_type": ("bilinear", "nearest"),
@@ -106,17 +113,33 @@ def _describe(table: Table, attributes: frozenset[str], seen: list[Table]) -> An
     for key, value in table.values.items():
         if key == "type":
             continue
-        if isinstance(value, dict):
-            inner = table.table(key)
-            if is_dye(inner):
-                description[key] = _dye(table, key)
-                continue
+        if not isinstance(value, dict):
+            description[key] = _value(table, key, plugin)
+        elif is_dye(inner := table.table(key)):
+            description[key] = _dye(table, key)
+        elif is_slider(inner):
+            slider = read_slider(inner, *_limits(key))
+            if _CONSTANT_ONLY.fullmatch(f"{plugin}.{key}"):
+                return in_steps(
+                    table, slider, partial(_describe_with, table, key, attributes, seen)
+                )
+            description[key] = table.context.palette.slider_texture(slider.name, slider.value_at)
+        else:
             if key in _FRACTIONS:
                 _check_constant_colour(inner)
             description[key] = _describe(inner, attributes, seen)
-        else:
-            description[key] = _value(table, key, plugin)
     return _unbiased_blend(description) if plugin == "blendbsdf" else description
+
+
+def _describe_with(
+    table: Table, key: str, attributes: frozenset[str], seen: list[Table], value: float
+) -> Any:
+    changed = Table(table.values | {key: value}, table.context, table.place)
+    return _describe(changed, attributes, seen)
+
+
+def _limits(key: str) -> tuple[float, float]:
+    return (0, 1) if key in _FRACTIONS else (0, 1e30) if key in _POSITIVE else (-1e30, 1e30)
 
 
 def _dye(table: Table, key: str) -> mi.Texture:
@@ -148,7 +171,7 @@ def _value(table: Table, key: str, plugin: str) -> Any:
         return table.choice(key, _CHOICES[key])
     if key == "to_uv" and isinstance(value, list):
         return _transform(table, key)
-    low, high = (0, 1) if key in _FRACTIONS else (0, 1e30) if key in _POSITIVE else (-1e30, 1e30)
+    low, high = _limits(key)
     is_material_name = key.endswith("_ior") and isinstance(value, str)
     is_scalar = key in _FRACTIONS | _POSITIVE and not isinstance(value, list | tuple)
     if is_number(value) or (is_scalar and not is_material_name):

@@ -60,6 +60,7 @@ def _settings(header: Header) -> str:
         *([f"{size} × {size} texture"] if size else []),
         *(["transmission"] if settings.transmission else []),
         *(f"dye {dye.name}" for dye in header.dyes),
+        *(f"slider {slider}" for slider in header.sliders),
         f"seed {settings.seed}",
         f"baked by {header.generator} in {header.seconds:.0f} s",
     ]

@@ -32,12 +32,13 @@ def register() -> None:
 def _register(variant: str) -> None:
     import mitsuba as mi
 
+    from ..sources.lookups import texture_class
     from .nodes import NODES
     from .placed import define_placed
     from .plugins import define_mix, define_node
-    from .textures import TEXTURES, define_texture
+    from .textures import TEXTURES
 
-    node_class, mix_class, texture_class = define_node(), define_mix(), define_texture()
+    node_class, mix_class, texture = define_node(), define_mix(), texture_class(variant)
     for name, node in NODES.items():
         mi.register_bsdf(f"cycles_{name}", lambda props, node=node: node_class(props, node))
     mi.register_bsdf("cycles_mix", lambda props: mix_class(props, scale=1))
@@ -45,4 +46,4 @@ def _register(variant: str) -> None:
     mi.register_bsdf("cycles_placed", define_placed())
     for kind in TEXTURES:
         name = f"cycles_{kind.__name__}"
-        mi.register_texture(name, lambda props, kind=kind: texture_class(props, kind))
+        mi.register_texture(name, lambda props, kind=kind: texture(props, kind(props)))

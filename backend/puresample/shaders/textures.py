@@ -6,24 +6,20 @@ A direction is in the shading frame, on the surface's front. An encoded one is h
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import drjit as dr
 import mitsuba as mi
 
+from ..sources.lookups import Lookup
 from .mapping import Mapping, Slopes
 
-Lookup: TypeAlias = Callable[["mi.SurfaceInteraction3f", "mi.Bool"], "mi.Color3f"]
 
-
-def facing(props: mi.Properties) -> Lookup:
-    """Looks `table` up by the cosine of the view: u is 0 from behind and 1 head-on."""
-    table = props["table"]
+def curve(props: mi.Properties) -> Lookup:
+    """Looks `table` up by the texture `at`, or else by the view: 0 from behind and 1 head-on."""
+    table, at = props["table"], props.get("at")
 
     def lookup(si: mi.SurfaceInteraction3f, active: mi.Bool) -> mi.Color3f:
         moved = dr.zeros(mi.SurfaceInteraction3f)
-        moved.uv = mi.Point2f(si.wi.z / 2 + 0.5, 0.5)
+        moved.uv = mi.Point2f(at.eval_1(si, active) if at else si.wi.z / 2 + 0.5, 0.5)
         return table.eval(moved, active)
 
     return lookup
@@ -36,9 +32,10 @@ def red(props: mi.Properties) -> Lookup:
 
 
 def product(props: mi.Properties) -> Lookup:
-    """`color` times `factor`."""
-    color, factor = props["color"], props.get_texture("factor")
-    return lambda si, active: color.eval(si, active) * factor.eval(si, active)
+    """Multiplies `color` by `factor`, up to `most`."""
+    color, factor = (props.get_unbounded_texture(name) for name in ("color", "factor"))
+    most = props.get("most", dr.inf)
+    return lambda si, active: dr.minimum(color.eval(si, active) * factor.eval(si, active), most)
 
 
 def mapped(props: mi.Properties) -> Lookup:
@@ -107,34 +104,4 @@ def _encoded(normal: mi.Vector3f) -> mi.Vector3f:
     return dr.select(is_sound, dr.normalize(normal), mi.Vector3f(0, 0, 1)) / 2 + 0.5
 
 
-TEXTURES = (bump, direction, facing, mapped, product, red, unplaced)
-
-
-def define_texture() -> type:
-    """The class of them all. Its base belongs to a variant, so it is defined once for each."""
-
-    class CyclesTexture(mi.Texture):
-        def __init__(self, props: mi.Properties, kind: Callable[[mi.Properties], Lookup]) -> None:
-            super().__init__(props)
-            self._lookup, self._name = kind(props), kind.__name__
-
-        def eval(self, si: mi.SurfaceInteraction3f, active: mi.Bool = True) -> mi.Color3f:
-            return mi.Color3f(self._lookup(si, active))
-
-        def eval_1(self, si: mi.SurfaceInteraction3f, active: mi.Bool = True) -> mi.Float:
-            return self.eval(si, active).x
-
-        def eval_3(self, si: mi.SurfaceInteraction3f, active: mi.Bool = True) -> mi.Color3f:
-            return self.eval(si, active)
-
-        def mean(self) -> mi.Float:
-            """A guess. BSDFs only choose among their lobes by it."""
-            return mi.Float(0.5)
-
-        def is_spatially_varying(self) -> bool:
-            return True
-
-        def to_string(self) -> str:
-            return f"CyclesTexture[{self._name}]"
-
-    return CyclesTexture
+TEXTURES = (bump, curve, direction, mapped, product, red, unplaced)

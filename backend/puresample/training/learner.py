@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from ..models.plan import Plan
 from ..models.torch_parts import Batch, Stage, Task, TrainableDensity
+from ..optimisation.cpu import seeded
 from ..sampling import derive_seed
 from .albedo import AlbedoNetwork
 from .stream import WalkStream
@@ -44,13 +45,14 @@ class Learner(nn.Module):
             context=self.texture.channels + tracer.given_inputs,
             textured=subject.texture > 0,
             dyes=len(subject.source.palette.dyes),
+            sliders=len(subject.source.palette.sliders),
             sides=subject.sides,
         )
         self._losses: list[float] = []
         """This is the loss on held-out walks after each round that another has followed."""
 
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(derive_seed(seed, "weights"))
+        self._has_trained = False
+        with seeded(derive_seed(seed, "weights")):
             self.density = density(plan, task)
             walk_work = math.sqrt(min(max(subject.walk_cost / _LONG_WALKS, 1), 4))
             self._step_work = self.density.step_work * walk_work
@@ -167,7 +169,7 @@ class Learner(nn.Module):
         return batch, variation
 
     def _density_loss(self, earlier_steps: int, step: int) -> Tensor:
-        fresh = self.stream.advance(earlier_steps + step)
+        fresh, self._has_trained = self.stream.advance(earlier_steps + step), True
         if fresh is not None and self.albedo and self.task.is_by_direction:
             self.albedo.add_to_tally(fresh.wi, fresh.back, fresh.albedos)
         groups = self.stream.batch(self.plan.groups_with(self.density.lobes))
@@ -199,4 +201,5 @@ class Learner(nn.Module):
 
     def _finish_stream(self) -> None:
         """Fill the pool, which a bake that resumed after its rounds has not done."""
-        self.stream.advance(sum(self.round_steps[: self.rounds_begun]) - 1)
+        if not self._has_trained:
+            self.stream.advance(sum(self.round_steps[: self.rounds_begun]) - 1)

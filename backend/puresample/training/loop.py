@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Event
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from ..errors import PureSampleError
 from ..models.torch_parts import Stage
@@ -16,6 +16,7 @@ from .learner import Learner
 
 _TEXTURE_LEARNING_RATE = 0.03
 _ADAM_BETAS = (0.9, 0.999)
+_HURRIED_STEPS = 150
 _WATCH_PERIOD = 10
 """The loss is looked at only every so many steps, since each look waits for the device."""
 
@@ -39,8 +40,14 @@ class Snapshot(NamedTuple):
     """This gives the level as it has been learned so far. Call it before training goes on."""
 
 
-def train(learner: Learner, checkpoint: Checkpoint | None = None) -> Iterator[Snapshot]:
-    """Train a level, and yield a snapshot every few steps. The last one has the finished level."""
+def train(
+    learner: Learner, checkpoint: Checkpoint | None = None, hurry: Event | None = None
+) -> Iterator[Snapshot]:
+    """Train a level, and yield a snapshot every few steps. The last one has the finished level.
+
+    Once `hurry` is set, no new round begins, and each other stage settles within a few steps.
+    """
+    hurry = hurry or Event()
     stages = list(learner.stages())
     saved = checkpoint.load(learner.random.device) if checkpoint else None
     first_stage = saved["position"][0] if saved else 0
@@ -53,9 +60,9 @@ def train(learner: Learner, checkpoint: Checkpoint | None = None) -> Iterator[Sn
                 correction = _start_correction(learner, pool)
             if index >= first_stage:
                 resumed = saved if index == first_stage else None
-                yield from _run_stage(learner, stages, index, resumed, checkpoint)
+                yield from _run_stage(learner, stages, index, resumed, checkpoint, hurry)
         # What follows may be interrupted too.
-        if checkpoint:
+        if checkpoint and not hurry.is_set():
             checkpoint.save(_saved_state(learner, [], (len(stages), 0)))
         arrays = _finite(learner.arrays() | (correction.result() if correction else {}))
     yield Snapshot(stage=stages[-1].name, fraction=1, steps_left=0, arrays=lambda: arrays)
@@ -84,16 +91,27 @@ def _run_stage(
     index: int,
     resumed: dict | None,
     checkpoint: Checkpoint | None,
+    hurry: Event,
 ) -> Iterator[Snapshot]:
-    stage = stages[index]
-    if not resumed and stage.begin and not stage.begin():
+    stage, end = stages[index], stages[index].steps
+    if not resumed and stage.begin and (hurry.is_set() or not stage.begin()):
         return
     optimisers = _optimisers(learner, stage, is_round=index < len(learner.round_steps))
     for optimiser, state in zip(optimisers, resumed["optimisers"] if resumed else (), strict=False):
         optimiser.restore(state)
     certain = sum(later.steps * later.step_cost for later in stages[index + 1 :] if not later.begin)
     for step in range(resumed["position"][1] if resumed else 0, stage.steps):
-        loss = _step(stage, step, optimisers)
+        share = linear_decay(step, stage.steps) ** stage.decay
+        if hurry.is_set():
+            end = min(end, step + round(_HURRIED_STEPS / stage.step_cost))
+        if end < stage.steps:
+            share *= (end - step) * stage.step_cost / _HURRIED_STEPS
+        if step == end:
+            return
+        loss = stage.loss(step)
+        loss.backward()
+        for optimiser in optimisers:
+            optimiser.step(share)
         if step % _WATCH_PERIOD:
             continue
         if not loss.isfinite():
@@ -101,10 +119,10 @@ def _run_stage(
         yield Snapshot(
             stage=stage.name,
             fraction=_fraction(stages, index, step),
-            steps_left=(stage.steps - step) * stage.step_cost + certain,
+            steps_left=(end - step) * stage.step_cost + certain,
             arrays=learner.arrays,
         )
-        if checkpoint and checkpoint.due:
+        if checkpoint and checkpoint.due and not hurry.is_set():
             checkpoint.save(_saved_state(learner, optimisers, (index, step + 1)))
 
 
@@ -123,14 +141,6 @@ def _optimisers(learner: Learner, stage: Stage, is_round: bool) -> list[Soap]:
     if is_round and learner.texture.channels:
         optimisers.append(Soap(learner.texture.parameters(), _TEXTURE_LEARNING_RATE, _ADAM_BETAS))
     return optimisers
-
-
-def _step(stage: Stage, step: int, optimisers: list[Soap]) -> torch.Tensor:
-    loss = stage.loss(step)
-    loss.backward()
-    for optimiser in optimisers:
-        optimiser.step(linear_decay(step, stage.steps) ** stage.decay)
-    return loss.detach()
 
 
 def _saved_state(learner: Learner, optimisers: list[Soap], position: tuple[int, int]) -> dict:

@@ -11,6 +11,7 @@ from ..models.plan import PAPER_PLANS, Plan
 from ..runtime.devices import DEVICES
 
 QUALITIES = ("draft", "standard", "high", "paper")
+_EFFORT_A_SLIDER = 0.2
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,11 @@ class BakeSettings:
         if not 0 < self.effort <= 1000:
             raise PureSampleError("The effort must be above 0, and at most 1000.")
 
-    def plan(self, textured: bool, device: str = "cpu") -> Plan:
+    def plan(self, textured: bool, device: str = "cpu", sliders: int = 0) -> Plan:
         """Give the plan of the detail level if `textured`, and else that of the smooth level."""
         is_paper = self.quality == "paper"
         plans = PAPER_PLANS if is_paper else MODELS[self.model].plans[self.quality]
         plan = plans.detail if textured else plans.far if self.texture else plans.whole
         if device != "cpu" and not is_paper:
             plan = plan.for_a_gpu()
-        return plan.scaled(self.effort)
+        return plan.scaled(self.effort * (1 + _EFFORT_A_SLIDER * sliders))

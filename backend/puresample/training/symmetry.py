@@ -22,7 +22,7 @@ from ..models.folding import Fold
 from ..sampling import uniform_square
 from ..sources.base import Source
 from ..sources.exits import checked_walk, sort_exits
-from .colourways import random_colourways
+from .colourways import random_colourways, random_positions
 
 _TURNS = 12
 _COPIES = 2 * _TURNS
@@ -51,11 +51,12 @@ def find_symmetry(source: Source, sheer: bool, walks: int, seed: int) -> Symmetr
     random = torch.Generator().manual_seed(seed)
     # Two dyes may have one colour today, and two tomorrow.
     dyes = random_colourways(source, len(_ANGLES), seed).numpy()
+    sliders = random_positions(source, len(_ANGLES), seed).numpy()
     azimuths = math.tau * torch.rand(len(_ANGLES), generator=random).numpy()
     by_direction, pooled = [], []
     for index, (theta, phi) in enumerate(zip(_ANGLES, azimuths, strict=True)):
         theta = math.pi - theta if sheer and index % 2 else theta
-        with source.palette.using(dyes[index : index + 1]):
+        with source.palette.using(dyes[index, None], positions=sliders[index, None]):
             tallies = _tally(source, sheer, theta, float(phi), count, seed + index)
         by_direction.append(tallies[0])
         pooled.append(tallies[1])

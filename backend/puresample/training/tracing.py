@@ -18,7 +18,7 @@ from ..models.plane import to_plane
 from ..relief import Relief
 from ..sampling import scatter, uniform_square
 from ..sources.exits import checked_walk, sort_exits
-from .colourways import random_colourways
+from .colourways import random_colourways, random_positions
 from .subject import Subject
 
 _BLUR = 0.003
@@ -55,6 +55,7 @@ class Launched(NamedTuple):
 
     back: Tensor
     dyes: Tensor
+    sliders: Tensor
     of_groups: list[mi.Float]
     of_walks: list[mi.Float]
 
@@ -75,6 +76,7 @@ class Tracer:
         self.subject, self._sheer, self._symmetry = subject, subject.sheer, subject.symmetry
         self._relief = Relief(subject.relief.arrays) if subject.relief else None
         self.given_inputs = RELIEF_INPUTS * bool(subject.relief) + subject.sheer
+        self.given_inputs += len(subject.source.palette.sliders)
 
     def launch(self, runs: int, run: int, size: int, seed: int) -> Launched:
         """Start tracing so many `runs`, each of `run` groups of `size` walks."""
@@ -82,8 +84,8 @@ class Tracer:
         random, groups = torch.Generator().manual_seed(seed), runs * run
         wi, start = incident_directions(runs, random), torch.rand(runs, 2, generator=random)
         back = (torch.arange(runs) % 2 * self._sheer).float()[:, None]
-        dyes = random_colourways(source, runs, seed)
-        wi, start, back, dyes = (part.repeat_interleave(run, 0) for part in (wi, start, back, dyes))
+        dyes, sliders = random_colourways(source, runs, seed), random_positions(source, runs, seed)
+        wi, start, back = (part.repeat_interleave(run, 0) for part in (wi, start, back))
         table = mi.Float(torch.cat([wi, back, start], -1).numpy().ravel())
 
         def of_group(group: mi.UInt32) -> tuple[mi.Vector3f, mi.Bool, mi.Point2f]:
@@ -105,7 +107,7 @@ class Tracer:
         lane_wi.z = dr.select(from_behind, -lane_wi.z, lane_wi.z)
         if not self.subject.texture:
             position = scatter(lane % size, position)
-        with source.palette.using(dyes.numpy(), size):
+        with source.palette.using(dyes.numpy(), run * size, sliders.numpy()):
             walks = checked_walk(source, lane_wi, position, seed)
 
         exits = sort_exits(lane_wi, walks.wo, walks.weight, self._sheer)
@@ -115,7 +117,10 @@ class Tracer:
         if self._sheer:
             of_walks.append(dr.select(exits.straight, 2.0, dr.select(exits.through, 1.0, 0.0)))
         dr.eval(of_groups, of_walks)
-        return Launched(back=back, dyes=dyes, of_groups=of_groups, of_walks=of_walks)
+        dyes, sliders = (part.repeat_interleave(run, 0) for part in (dyes, sliders))
+        return Launched(
+            back=back, dyes=dyes, sliders=sliders, of_groups=of_groups, of_walks=of_walks
+        )
 
     def collect(self, launched: Launched, device: str) -> Groups:
         """Wait for a chunk of walks. Its weights are not scaled yet, so its `scale` is 1."""
@@ -139,7 +144,7 @@ class Tracer:
             wi=wi,
             back=back,
             uv=uv,
-            given=given,
+            given=torch.cat([given, launched.sliders.to(device)], -1),
             origin=origin,
             features=features,
             albedos=albedos,

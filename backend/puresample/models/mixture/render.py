@@ -14,7 +14,7 @@ from ...material.dyes import dye_features, feature_count
 from ...material.network import evaluate
 from ...material.pinned import FACET_ANCHOR, LOBE_PARAMETERS, MAX_DYE_EXPONENT
 from ..drjit_network import Network
-from ..drjit_parts import Arrival, DirectionTable, Renderable, Spot, table_inputs
+from ..drjit_parts import Arrival, DirectionTable, Renderable, Spot
 from ..encoding import Vector, harmonics, raise_to_min_cosine
 from ..plane import to_plane
 from .gaussians import Gaussian, Mixture, softmax, unpacked, whitened, with_slopes
@@ -34,13 +34,13 @@ class _Tabulated(Renderable):
     def __init__(self, level: Level, colours: np.ndarray | None) -> None:
         self._level, self._anchors = level, level.arrays["anchors"].tolist()
         self._slopes = feature_count(len(level.dyes)) if colours is None else 0
-        self._table = DirectionTable(lambda wi: self._tabulate(wi, colours))
+        self._table = DirectionTable(level, lambda inputs: self._tabulate(inputs, colours))
 
     def lobe(self, arrival: Arrival, spot: Spot, through: mi.Bool) -> Mixture:
         sheet = 0
         if self._level.sides > 1:
             sheet = dr.select(arrival.back, mi.UInt32(2), 0) + dr.select(through, mi.UInt32(1), 0)
-        row, width = self._table(arrival.wi, sheet), LOBE_PARAMETERS + self._slopes
+        row, width = self._table(arrival, sheet), LOBE_PARAMETERS + self._slopes
         rows = [row[index * width : (index + 1) * width] for index in range(len(self._anchors))]
         shares = [row[:3] for row in rows]
         if self._slopes:
@@ -49,23 +49,22 @@ class _Tabulated(Renderable):
         lobes = [Gaussian(*s, *r[3:LOBE_PARAMETERS]) for s, r in zip(shares, rows, strict=True)]
         return Mixture(_placed(lobes, self._anchors, to_plane(arrival.wi, dr)))
 
-    def _tabulate(self, wi: Vector, colours: np.ndarray | None) -> Iterator[np.ndarray]:
+    def _tabulate(self, inputs: np.ndarray, colours: np.ndarray | None) -> Iterator[np.ndarray]:
         level, anchored = self._level, np.abs(self._level.arrays["anchors"])
-        for inputs in table_inputs(wi, level.sides):
-            outputs = evaluate(level.arrays, "density", inputs)
-            for raw in outputs.reshape(len(inputs), level.sides, -1, len(anchored)).swapaxes(0, 1):
-                logits, geometry, slopes = np.split(raw, [3, LOBE_PARAMETERS], 1)
-                if colours is not None and len(colours):
-                    features = dye_features(list(colours), level.dye_floor, np)
-                    logits = logits + np.stack(features, -1) @ slopes
-                shares = logits - logits.max(-1, keepdims=True)
-                if not self._slopes:
-                    # The floor keeps the kernel's arithmetic off denormal numbers, which are slow.
-                    shares = np.exp(np.maximum(shares, -25))
-                    shares /= shares.sum(-1, keepdims=True)
-                shapes = np.stack(whitened(list(geometry.swapaxes(0, 1)), anchored, np), 1)
-                row = np.concatenate([shares, shapes, slopes[:, : self._slopes]], 1)
-                yield row.swapaxes(1, 2).reshape(len(row), -1)
+        outputs = evaluate(level.arrays, "density", inputs)
+        for raw in outputs.reshape(len(inputs), level.sides, -1, len(anchored)).swapaxes(0, 1):
+            logits, geometry, slopes = np.split(raw, [3, LOBE_PARAMETERS], 1)
+            if colours is not None and len(colours):
+                features = dye_features(list(colours), level.dye_floor, np)
+                logits = logits + np.stack(features, -1) @ slopes
+            shares = logits - logits.max(-1, keepdims=True)
+            if not self._slopes:
+                # The floor keeps the kernel's arithmetic off denormal numbers, which are slow.
+                shares = np.exp(np.maximum(shares, -25))
+                shares /= shares.sum(-1, keepdims=True)
+            shapes = np.stack(whitened(list(geometry.swapaxes(0, 1)), anchored, np), 1)
+            row = np.concatenate([shares, shapes, slopes[:, : self._slopes]], 1)
+            yield row.swapaxes(1, 2).reshape(len(row), -1)
 
 
 class _Computed(Renderable):

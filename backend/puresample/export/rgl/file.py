@@ -32,18 +32,20 @@ def write(request: Request, path: Path) -> Outcome:
     steps = [(_SMALL, 0.1, 0.3), (full, 0.3, 0.9)] if full > 3 * _SMALL else [(full, 0.1, 0.9)]
     for share, start, end in steps:
         fields = fit_tables(bsdf, Grid().scaled(share), request.stage("Fitting tables", start, end))
-        spectra = to_spectra(fields["rgb"]) if request.spectral else None
-        if spectra is not None:
+        if request.spectral:
+            spectra = to_spectra(fields["rgb"])
             fields["rgb"] = to_rgb(spectra)
         error = yardstick.error_of(sampling(_read_back(fields)))
         if max(error.lobe**2 - error.noise_floor**2, error.albedo**2) < _GOOD_ENOUGH**2:
             break
 
-    if spectra is not None:
+    if request.spectral:
         del fields["rgb"]
         fields |= {"wavelengths": WAVELENGTHS, "spectra": spectra}
     write_file(path, _encode(fields, request.material.header.source.name))
-    return Outcome(error, _left_out(request))
+    lost = ["the pattern and its relief, which are averaged"] * request.material.textured
+    lost += ["the light that passes through, and the back"] * request.material.sheer
+    return Outcome(error, lost + request.left_out_of_all())
 
 
 def _encode(fields: dict[str, np.ndarray], name: str) -> bytes:
@@ -60,12 +62,3 @@ def _read_back(fields: dict[str, np.ndarray]) -> mi.BSDF:
     with scratch_folder(Path(tempfile.gettempdir())) as folder:
         (folder / "tables.bsdf").write_bytes(_encode(fields, ""))
         return mi.load_dict({"type": "measured", "filename": str(folder / "tables.bsdf")})
-
-
-def _left_out(request: Request) -> list[str]:
-    material = request.material
-    return [
-        *["the pattern and its relief, which are averaged"] * material.textured,
-        *["the light that passes through, and the back"] * material.sheer,
-        *request.left_out_of_all(),
-    ]

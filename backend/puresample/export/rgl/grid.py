@@ -41,9 +41,8 @@ class Grid:
             return max(5, int(count * share**0.25))
 
         warp = fewer(self.warp[0]), fewer(self.warp[1])
-        return Grid(
-            fewer(self.azimuths), fewer(self.elevations), fewer(self.colours), warp, self.ndf
-        )
+        azimuths, elevations = map(fewer, self.incident)
+        return Grid(azimuths, elevations, fewer(self.colours), warp, self.ndf)
 
     @property
     def incident(self) -> tuple[int, int]:
@@ -63,8 +62,7 @@ def incident_angles(across: Any, down: Any) -> tuple[Any, Any]:
 
 
 def direction(phi: mi.Float, theta: mi.Float) -> mi.Vector3f:
-    (sine, cosine), (y, x) = dr.sincos(theta), dr.sincos(phi)
-    return mi.Vector3f(sine * x, sine * y, cosine)
+    return mi.sph_to_dir(theta, phi)
 
 
 def half_square(wi: mi.Vector3f, wo: mi.Vector3f) -> mi.Point2f:

@@ -102,10 +102,8 @@ class _Fit:
         in_ndf = self._ndf_corners(square)
         colour = self._colour(in_table)
         ndf = interpolate(mi.Float, self.ndf, in_ndf)
-        sums, ndf_sums = (
-            dr.zeros(mi.Float, self.colours.size),
-            dr.zeros(mi.Float, 2 * len(self.ndf)),
-        )
+        sums = dr.zeros(mi.Float, self.colours.size)
+        ndf_sums = dr.zeros(mi.Float, 2 * len(self.ndf))
         spread(sums, mi.Vector4f(*(light / colour), ndf * solid_angle), in_table)
         spread(ndf_sums, mi.Vector2f(dr.sum(light), dr.sum(colour) * ndf * solid_angle), in_ndf)
         dr.eval(sums, ndf_sums)

@@ -29,10 +29,8 @@ def survey(bsdf: mi.BSDF, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     square, energy = half_square(wi, wo), dr.mean(weight)
     dr.eval(square, energy)
 
-    each, overall = (
-        dr.zeros(mi.Float, len(lane) // count * cells),
-        dr.zeros(mi.Float, math.prod(grid.ndf)),
-    )
+    each = dr.zeros(mi.Float, len(lane) // count * cells)
+    overall = dr.zeros(mi.Float, math.prod(grid.ndf))
     places = square.y, square.x
     spread(each, energy, [(lane // count * cells + i, w) for i, w in corners(grid.warp, places)])
     spread(overall, energy / len(lane), corners(grid.ndf, places))

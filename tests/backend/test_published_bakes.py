@@ -6,7 +6,7 @@ import pytest
 
 from puresample.baking import bake
 from puresample.bsdf import load_bsdf
-from puresample.sources.flat import BsdfSource
+from puresample.sources.layers import LayerSource
 from puresample.training.settings import BakeSettings
 from walking import HALF_SPACES, Sample, direction, half_space
 
@@ -21,12 +21,12 @@ def baked(tmp_path_factory):
 
 @pytest.mark.parametrize("index", HALF_SPACES)
 def test_a_baked_half_space_reflects_the_published_share(baked, index):
-    sample = Sample(BsdfSource(baked[index]), direction(0))
+    sample = Sample(LayerSource([baked[index]]), direction(0))
     assert sample.albedo == pytest.approx([HALF_SPACES[index]] * 3, abs=0.005)
 
 
 def test_a_smooth_coat_bakes_to_a_sharp_highlight_with_fresnels_energy(baked):
-    sample = Sample(BsdfSource(baked[1.4]), direction(30), 200_000)
+    sample = Sample(LayerSource([baked[1.4]]), direction(30), 200_000)
     in_highlight = sample.wo @ direction(30, 0.4 + np.pi) > np.cos(np.radians(2))
     fresnel = mi.fresnel(float(direction(30)[2]), 1.4)[0][0]
     assert np.mean(sample.weight[:, 0] * in_highlight) == pytest.approx(fresnel, abs=0.005)

@@ -9,7 +9,6 @@ import mitsuba as mi
 
 from ..errors import PureSampleError
 from ..sources.base import Source
-from ..sources.flat import BsdfSource
 from ..sources.layers import MAX_LAYERS, LayerSource
 from ..sources.media import Medium
 from ..sources.microfacet import microfacet_source
@@ -26,7 +25,7 @@ _MIRROR = {"type": "conductor"}
 
 def _bsdf(recipe: Table) -> Source:
     recipe.allow("source", "bsdf", *EFFECTS)
-    return BsdfSource(load_bsdf(recipe.table("bsdf")))
+    return LayerSource([load_bsdf(recipe.table("bsdf"))])
 
 
 def _layers(recipe: Table) -> Source:

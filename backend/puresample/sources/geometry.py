@@ -26,13 +26,6 @@ class Flight:
     """With `coordinates`, says to the geometry what was hit."""
     coordinates: mi.Point2f
 
-    @staticmethod
-    def miss(distance: mi.Float) -> Flight:
-        no = mi.Bool(False)
-        return Flight(
-            mi.Float(distance), no, mi.Bool(no), mi.Float(0), mi.Vector2u(0), mi.Point2f(0)
-        )
-
 
 class Geometry(ABC):
     size: tuple[float, float]

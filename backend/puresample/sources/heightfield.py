@@ -148,7 +148,7 @@ class HeightField(Geometry):
         cell = dr.clip(mi.Vector2i(position), 0, cells - 1)
         outside = (origin.z > self.top) | (origin.z < self.bottom)
         level = dr.select(outside, mi.Int32(min(3, self._top_level)), 0)
-        cursor = _Cursor(cell, level, position, Flight.miss(0), mi.Bool(True))
+        cursor = _Cursor(cell, level, position, dr.zeros(Flight), mi.Bool(True))
         (cursor,) = dr.while_loop((cursor,), lambda cursor: cursor.going, advance, label="cells")
         return cursor.flight
 

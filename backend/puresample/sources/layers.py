@@ -51,8 +51,10 @@ class LayerSource(Source):
         walker, uv = Walker.start(wi, seed), mi.Point2f(position)
         back = walker.direction.z > 0
         layer, depth = dr.select(back, mi.Int32(self._count - 1), 0), dr.select(back, 1.0, 0.0)
+        # Without media no number is drawn, so one BSDF gives the walks of a flat tile of it.
+        hero = Hero.choose(walker) if len(self._bsdfs) < self._count else dr.zeros(Hero)
         (state,) = dr.while_loop(
-            (_State(walker, layer, depth, Hero.choose(walker)),),
+            (_State(walker, layer, depth, hero),),
             lambda state: state.walker.walking(),
             lambda state: (self._step(state, uv),),
             label="layer walk",

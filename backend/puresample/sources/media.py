@@ -37,10 +37,6 @@ class Coefficients:
     forward: mi.Float
     """Henyey-Greenstein's g, times the sum of `scattering`."""
 
-    @staticmethod
-    def vacuum() -> Coefficients:
-        return Coefficients(mi.Color3f(0), mi.Color3f(0), mi.Float(0))
-
 
 class MediumTable:
     """A row ends in 0 for no medium, 1 for a plain one, or 2 plus the number of its dye."""

@@ -17,11 +17,9 @@ def gather_row(table: Any, index: mi.UInt32, length: int, active: mi.Bool = True
 
 def upload(values: np.ndarray) -> Any:
     """A flat `mi.Float` or `mi.UInt32` copy of `values`."""
-    is_float = values.dtype.kind == "f"
-    table = (mi.Float if is_float else mi.UInt32)(
-        np.ascontiguousarray(values, np.float32 if is_float else np.uint32).ravel()
-    )
+    kind, dtype = (mi.Float, np.float32) if values.dtype.kind == "f" else (mi.UInt32, np.uint32)
+    table = kind(np.ascontiguousarray(values, dtype).ravel())
     # On the CPU that only maps NumPy's memory, which is too loosely aligned for packet loads.
-    table = dr.gather(type(table), table, dr.arange(mi.UInt32, len(table)))
+    table = dr.gather(kind, table, dr.arange(mi.UInt32, len(table)))
     dr.make_opaque(table)
     return table

@@ -26,9 +26,8 @@ def tabulated_bsdf(table: np.ndarray) -> mi.BSDF:
 
 def _half_vector(point: mi.Point2f, wi: mi.Vector3f) -> mi.Vector3f:
     """Of a point of the unit square: the root of the half angle, and the azimuth from `wi`."""
-    sine, cosine = dr.sincos(dr.square(point.x) * dr.pi / 2)
-    across, along = dr.sincos(dr.atan2(wi.y, wi.x) + dr.two_pi * point.y)
-    return mi.Vector3f(sine * along, sine * across, cosine)
+    azimuth = dr.atan2(wi.y, wi.x) + dr.two_pi * point.y
+    return mi.sph_to_dir(dr.square(point.x) * dr.pi / 2, azimuth)
 
 
 def _polar_angle(w: mi.Vector3f) -> mi.Float:

@@ -68,7 +68,7 @@ class TileSource(Source):
         x, y = (mi.Point2f(position) - 0.5) * self.geometry.size
         immersion = None
         if self._media is not None:
-            immersion = _Immersion(Coefficients.vacuum(), mi.Float(0), Hero.choose(walker))
+            immersion = _Immersion(dr.zeros(Coefficients), mi.Float(0), Hero.choose(walker))
         back = walker.direction.z > 0
         z = dr.select(back, self.geometry.bottom - self._offset, self.geometry.top + self._offset)
         state = _State(
@@ -86,10 +86,8 @@ class TileSource(Source):
         # Fly to a surface, to a collision in a medium, or out of the tile's slab.
         rising = direction.z > 0
         limit = dr.select(rising, geometry.top + self._offset, geometry.bottom - self._offset)
-        slope = dr.maximum(dr.abs(direction.z), 1e-9)
-        reach = (
-            dr.maximum(dr.mulsign(limit - state.point.z, dr.select(rising, 1.0, -1.0)), 0) / slope
-        )
+        ahead = dr.select(rising, limit - state.point.z, state.point.z - limit)
+        reach = dr.maximum(ahead, 0) / dr.maximum(dr.abs(direction.z), 1e-9)
         collided = mi.Bool(False)
         if immersion is not None:
             free_path = immersion.hero.free_path(immersion.medium, walker)

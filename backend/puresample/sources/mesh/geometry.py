@@ -39,7 +39,8 @@ class MeshGeometry(Geometry):
     def trace(
         self, origin: mi.Point3f, direction: mi.Vector3f, reach: mi.Float, behind: mi.Bool
     ) -> Flight:
-        flight = Flight.miss(reach)
+        flight = dr.zeros(Flight)
+        flight.distance = mi.Float(reach)
         if self._triangles is not None:
             flight = self._trace_mesh(self._triangles, origin, direction, reach)
         if self._instances is not None:
@@ -67,7 +68,7 @@ class MeshGeometry(Geometry):
             flight.stuck = goes_on & (flight.cost >= _MAX_WRAPS * self._ray_cost)
             return flight, self.wrap(dr.fma(direction, length, point)), goes_on & ~flight.stuck
 
-        start = Flight.miss(0), mi.Point3f(origin), mi.Bool(True)
+        start = dr.zeros(Flight), mi.Point3f(origin), mi.Bool(True)
         return dr.while_loop(start, lambda _, __, goes_on: goes_on, cross, label="wraps")[0]
 
     def surface(

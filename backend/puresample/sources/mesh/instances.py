@@ -8,7 +8,7 @@ segment, it is traced in a scene that holds each prototype once.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import drjit as dr
 import mitsuba as mi
@@ -159,17 +159,10 @@ class Instances:
 
     def _intersect(self, flight: Flight, box: _Candidate) -> Flight:
         found = self._triangles.intersect(box.origin, box.direction, box.far - box.near)
-        hit = found.is_valid()
-        return Flight(
-            distance=dr.select(hit, box.near + found.t, flight.distance),
-            hit=flight.hit | hit,
-            stuck=flight.stuck,
-            cost=flight.cost + 1,
-            primitive=dr.select(
-                hit, mi.Vector2u(found.prim_index, box.instance + 1), flight.primitive
-            ),
-            coordinates=dr.select(hit, found.prim_uv, flight.coordinates),
-        )
+        primitive = mi.Vector2u(found.prim_index, box.instance + 1)
+        hit, cost = found.is_valid(), flight.cost + 1
+        nearer = Flight(box.near + found.t, hit, flight.stuck, cost, primitive, found.prim_uv)
+        return dr.select(hit, nearer, replace(flight, cost=cost))
 
     def surface(self, flight: Flight, active: mi.Bool) -> tuple[mi.SurfaceInteraction3f, mi.UInt32]:
         """Directions are in tile space. The point is the prototype's, as its attributes need."""

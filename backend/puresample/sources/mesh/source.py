@@ -37,6 +37,8 @@ def mesh_source(parts: Sequence[Part], tile: Sequence[float] | None = None) -> T
 
     kept = _too_large_to_realise(parts)
     kept_instances = sum(parts[index].copies for index in kept)
+    _check_limit(sum(len(part.mesh.faces) for part in parts), MAX_TRIANGLES, "triangles")
+    _check_limit(kept_instances, MAX_INSTANCES, "instances")
     meshes, scatters = [], []
     for index, part in enumerate(parts):
         mesh = part.mesh.in_part(index)
@@ -78,17 +80,14 @@ def _too_large_to_realise(parts: Sequence[Part]) -> set[int]:
         if realised > REALISED_TRIANGLES and parts[index].copies > 1:
             kept.add(index)
             realised -= sizes[index]
-    total = sum(len(part.mesh.faces) for part in parts)
-    instances = sum(parts[index].copies for index in kept)
-    for count, limit, what in (
-        (total, MAX_TRIANGLES, "triangles"),
-        (instances, MAX_INSTANCES, "instances"),
-    ):
-        if count > limit:
-            raise PureSampleError(
-                f"The parts have {count:,} {what}; the limit is {limit:,}. Use a smaller tile."
-            )
     return kept
+
+
+def _check_limit(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise PureSampleError(
+            f"The parts have {count:,} {what}; the limit is {limit:,}. Use a smaller tile."
+        )
 
 
 def _compose(to_tile: np.ndarray, matrices: np.ndarray) -> np.ndarray:

@@ -19,10 +19,8 @@ class Triangles:
         parameters["faces"] = upload(mesh.faces)
         parameters.update()
         for name in sorted(mesh.colours()):
-            rows = (
-                attributes[name][mesh.faces[:, 0]] if name.startswith("face_") else attributes[name]
-            )
-            self._shape.add_attribute(name, 3, rows.ravel())
+            owners = mesh.faces[:, 0] if name.startswith("face_") else slice(None)
+            self._shape.add_attribute(name, 3, attributes[name][owners].ravel())
         self._scene = mi.load_dict(
             {"type": "scene", "tile": self._shape, "embree_use_robust_intersections": True}
         )

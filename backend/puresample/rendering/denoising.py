@@ -1,7 +1,7 @@
 """Denoising with the Open Image Denoise library that comes with Blender."""
 
 import ctypes
-from ctypes import POINTER, c_bool, c_char_p, c_int, c_size_t, c_void_p
+from ctypes import c_char_p, c_size_t, c_void_p
 
 import numpy as np
 
@@ -10,41 +10,35 @@ from .images import Image
 
 _CPU_DEVICE, _FLOAT3 = 1, 3
 _GUIDES = {"albedo": "RGB", "normal": "XYZ"}
-# Name after "oidn": result, arguments.
-_FUNCTIONS = {
-    "NewDevice": (c_void_p, [c_int]),
-    "SetDeviceBool": (None, [c_void_p, c_char_p, c_bool]),
-    "CommitDevice": (None, [c_void_p]),
-    "GetDeviceError": (c_int, [c_void_p, POINTER(c_char_p)]),
-    "ReleaseDevice": (None, [c_void_p]),
-    "NewFilter": (c_void_p, [c_void_p, c_char_p]),
-    "SetSharedFilterImage": (None, [c_void_p, c_char_p, c_void_p, c_int, *[c_size_t] * 5]),
-    "SetFilterBool": (None, [c_void_p, c_char_p, c_bool]),
-    "CommitFilter": (None, [c_void_p]),
-    "ExecuteFilter": (None, [c_void_p]),
-    "ReleaseFilter": (None, [c_void_p]),
-}
 
 
 def denoise(image: Image, library: str) -> Image:
     """Denoise the colours, guided by the albedo and normal layers if there are any."""
-    oidn = _load(library)
     planes = {"color": image.colour[..., :3]}
     if all(f"{name}.{axes[0]}" in image.layers for name, axes in _GUIDES.items()):
         for name, axes in _GUIDES.items():
             planes[name] = np.dstack([image.layers[f"{name}.{axis}"] for axis in axes])
     planes = {name: np.array(plane, np.float32, order="C") for name, plane in planes.items()}
     planes["output"] = np.empty_like(planes["color"])
-    height, width, _ = image.colour.shape
+    try:
+        _run_filter(ctypes.CDLL(library), planes)
+    except (OSError, AttributeError) as error:
+        raise PureSampleError(f"Open Image Denoise 2 cannot be loaded: {error}.") from error
+    return Image(np.dstack([planes["output"], image.colour[..., 3:]]), image.layers)
 
-    device = oidn.oidnNewDevice(_CPU_DEVICE)
+
+def _run_filter(oidn: ctypes.CDLL, planes: dict[str, np.ndarray]) -> None:
+    """Fill the plane named `output`."""
+    height, width, _ = planes["color"].shape
+    # The offset and the strides are 0 for a packed image.
+    layout = [c_size_t(number) for number in (width, height, 0, 0, 0)]
+    oidn.oidnNewDevice.restype = oidn.oidnNewFilter.restype = c_void_p
+    device = c_void_p(oidn.oidnNewDevice(_CPU_DEVICE))
     oidn.oidnSetDeviceBool(device, b"setAffinity", False)
     oidn.oidnCommitDevice(device)
-    denoiser = oidn.oidnNewFilter(device, b"RT")
+    denoiser = c_void_p(oidn.oidnNewFilter(device, b"RT"))
     for name, plane in planes.items():
-        oidn.oidnSetSharedFilterImage(
-            denoiser, name.encode(), plane.ctypes.data, _FLOAT3, width, height, 0, 0, 0
-        )
+        oidn.oidnSetSharedFilterImage(denoiser, name.encode(), plane.ctypes, _FLOAT3, *layout)
     oidn.oidnSetFilterBool(denoiser, b"hdr", True)
     # The network for noisy guides leaves speckles on plain surfaces beside a weave of pixel size.
     # Filtering the guides first, as Cycles does, would blur that weave.
@@ -58,15 +52,3 @@ def denoise(image: Image, library: str) -> Image:
     oidn.oidnReleaseDevice(device)
     if failed:
         raise PureSampleError(f"Open Image Denoise failed: {cause}.")
-    return Image(np.dstack([planes["output"], image.colour[..., 3:]]), image.layers)
-
-
-def _load(library: str) -> ctypes.CDLL:
-    try:
-        oidn = ctypes.CDLL(library)
-        for name, (result, arguments) in _FUNCTIONS.items():
-            function = getattr(oidn, f"oidn{name}")
-            function.restype, function.argtypes = result, arguments
-    except (OSError, AttributeError) as error:
-        raise PureSampleError(f"Open Image Denoise 2 cannot be loaded: {error}.") from error
-    return oidn

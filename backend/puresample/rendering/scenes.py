@@ -29,7 +29,7 @@ def load_scene(path: Path) -> mi.Scene:
         raise PureSampleError(f"Cannot read the scene {path}: there is no such file.")
     register_plugin()
     shaders.register()
-    blender.register()
+    blender.register(mi.variant())
     try:
         # In parallel, plugins get other numbers in each run, and miss the kernel cache.
         with plugins_without_camera() as plugins:

@@ -55,10 +55,6 @@ class BlenderCamera(mi.Sensor):
         ray.maxt = (self.clip.y - self.clip.x) * dr.norm(step)
         return ray, mi.Color3f(1)
 
-    def sample_ray_differential(self, *args: object) -> tuple[mi.RayDifferential3f, mi.Color3f]:
-        ray, weight = self.sample_ray(*args)
-        return mi.RayDifferential3f(ray), weight
-
     def _filter(self, film_sample: mi.Point2f) -> mi.Point2f:
         """Sample the pixel filter, so that neighbours have independent noise for the denoiser."""
         size = mi.ScalarVector2f(self.film().crop_size())

@@ -61,11 +61,8 @@ class Lamps(ABC):
 class RoundLamps(Lamps):
     """Point, spot and sun lamps: each fills a cone of directions with constant radiance."""
 
-    def __init__(self, lamps: list[dict[str, Any]]) -> None:
-        super().__init__([self._row(lamp) for lamp in lamps])
-
     @staticmethod
-    def _row(lamp: dict[str, Any]) -> dict[str, Any]:
+    def row(lamp: dict[str, Any]) -> dict[str, Any]:
         matrix = np.array(lamp["to_world"])
         sun = lamp["type"] == "sun"
         cos_edge = math.cos(lamp.get("spot_size", 2 * math.pi) / 2)
@@ -129,11 +126,8 @@ class RoundLamps(Lamps):
 class AreaLamps(Lamps):
     """Rectangles and ellipses that shine along their -Z axis."""
 
-    def __init__(self, lamps: list[dict[str, Any]]) -> None:
-        super().__init__([self._row(lamp) for lamp in lamps])
-
     @staticmethod
-    def _row(lamp: dict[str, Any]) -> dict[str, Any]:
+    def row(lamp: dict[str, Any]) -> dict[str, Any]:
         matrix = np.array(lamp["to_world"])
         u, v = (matrix[:3, axis] * max(lamp["size"][axis], 1e-6) / 2 for axis in (0, 1))
         cross = np.cross(u, v)
@@ -188,9 +182,6 @@ class AreaLamps(Lamps):
 
 def group_lamps(lamps: list[dict[str, Any]]) -> list[Lamps]:
     """Sort the entries of an exported lamps file into their kinds."""
-    groups: list[Lamps] = []
-    if area_lamps := [lamp for lamp in lamps if lamp["type"] == "area"]:
-        groups.append(AreaLamps(area_lamps))
-    if round_lamps := [lamp for lamp in lamps if lamp["type"] != "area"]:
-        groups.append(RoundLamps(round_lamps))
-    return groups
+    areas = [AreaLamps.row(lamp) for lamp in lamps if lamp["type"] == "area"]
+    others = [RoundLamps.row(lamp) for lamp in lamps if lamp["type"] != "area"]
+    return [kind(rows) for kind, rows in ((AreaLamps, areas), (RoundLamps, others)) if rows]

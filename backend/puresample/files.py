@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from .errors import PureSampleError
@@ -57,45 +57,43 @@ def write_file(path: Path, data: bytes) -> None:
 
 @contextmanager
 def _scratch_file(path: Path) -> Iterator[Path]:
-    scratch = path.parent / f".puresample-{os.getpid()}-{len(_unfinished)}{path.suffix}"
-    _begin(scratch)
+    name = f".puresample-{os.getpid()}-{len(_unfinished)}{path.suffix}"
     try:
         if path.is_dir():
             raise PureSampleError(f"Cannot write {path}: it is a folder. Give a file name.")
         if not path.parent.is_dir():
             raise PureSampleError(f"Cannot write {path}: the folder {path.parent} does not exist.")
-        yield scratch
+        with _scratch(path.parent / name) as scratch:
+            yield scratch
     except OSError as error:
         remedy = " Free some space and try again." if error.errno == errno.ENOSPC else ""
         raise PureSampleError(f"Cannot write {path}: {error.strerror or error}.{remedy}") from error
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
-        _unfinished.discard(scratch)
+
+
+def scratch_folder(parent: Path) -> AbstractContextManager[Path]:
+    """Give an empty folder in `parent`, which is deleted however the command ends."""
+    return _scratch(Path(tempfile.mkdtemp(prefix=".puresample-", dir=parent)))
 
 
 @contextmanager
-def scratch_folder(parent: Path) -> Iterator[Path]:
-    """Yield an empty folder in `parent`, which is deleted however the command ends."""
-    folder = Path(tempfile.mkdtemp(prefix=".puresample-", dir=parent))
-    _begin(folder)
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-        _unfinished.discard(folder)
-
-
-def _begin(scratch: Path) -> None:
-    _unfinished.add(scratch)
+def _scratch(path: Path) -> Iterator[Path]:
+    _unfinished.add(path)
     for listener in scratch_listeners:
-        listener(scratch.absolute())
+        listener(path.absolute())
+    try:
+        yield path
+    finally:
+        _remove(path)
+
+
+def _remove(scratch: Path) -> None:
+    shutil.rmtree(scratch, ignore_errors=True)
+    with suppress(OSError):
+        scratch.unlink()
+    _unfinished.discard(scratch)
 
 
 def remove_unfinished() -> None:
     """Delete the scratch files in use, for a process that is about to end without unwinding."""
     for scratch in list(_unfinished):
-        if scratch.is_dir():
-            shutil.rmtree(scratch, ignore_errors=True)
-        else:
-            scratch.unlink(missing_ok=True)
+        _remove(scratch)

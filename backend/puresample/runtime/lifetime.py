@@ -18,18 +18,12 @@ from typing import NoReturn
 
 from ..files import remove_unfinished, scratch_listeners
 
-_SIGNALS = [
-    getattr(signal, name)
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-    if hasattr(signal, name)
-]
+_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
 
 
 def _end(status: int) -> NoReturn:
-    try:
-        remove_unfinished()
-    finally:
-        os._exit(status)
+    remove_unfinished()
+    os._exit(status)
 
 
 @contextmanager

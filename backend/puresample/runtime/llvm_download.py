@@ -9,22 +9,12 @@ from pathlib import Path
 from ..errors import PureSampleError
 from ..files import scratch_folder
 
-_VERSION = "20.1.*"
-
-
-def package(platform: str) -> str:
-    """On Windows only LLVM's C interface is a shared library, in a package of its own."""
-    return f"{'libllvm-c20' if platform == 'win32' else 'libllvm20'} {_VERSION}"
+# On Windows only LLVM's C interface is a shared library, in a package of its own.
+_PACKAGE = "libllvm-c20 20.1.*" if sys.platform == "win32" else "libllvm20 20.1.*"
 
 
 def download_llvm(folder: Path) -> None:
     """Make `folder` hold LLVM and the libraries that it needs: all of them, or what it held."""
-    try:
-        import rattler  # noqa: F401
-    except ImportError as error:
-        raise PureSampleError(
-            "LLVM cannot be fetched without py-rattler. Run: pip install py-rattler"
-        ) from error
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with scratch_folder(folder.parent) as scratch:
@@ -49,7 +39,7 @@ async def _install(prefix: Path, cache: Path) -> None:
     where = rattler.ChannelConfig(mirror.rstrip("/") + "/") if mirror else rattler.ChannelConfig()
     records = await rattler.solve(
         [rattler.Channel("conda-forge", where)],
-        [package(sys.platform)],
+        [_PACKAGE],
         gateway=rattler.Gateway(cache_dir=cache / "index"),
         virtual_packages=rattler.VirtualPackage.detect(),
     )

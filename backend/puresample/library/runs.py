@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,10 +22,6 @@ from .shelf import Shelf, name_sources
 if TYPE_CHECKING:
     from ..sources.base import Source
 
-Baker = Callable[
-    [Iterable[tuple[str, "Source"]], BakeSettings, Reporter], Iterator[tuple[str, Entry]]
-]
-
 
 def bake_library(
     paths: Sequence[Path],
@@ -38,7 +33,7 @@ def bake_library(
 ) -> str:
     """Returns a summary. If a source fails, the others are baked before the error is raised."""
     named = name_sources(paths)
-    with _baker(scheduler, settings) as bake:
+    with _connect(scheduler, settings) as cluster:
         shelf, tally = Shelf(folder), _Tally(reporter, len(named))
 
         def file_away(name: str, entry: Entry) -> None:
@@ -74,7 +69,7 @@ def bake_library(
                 file_away(name, entry)
             tally.name = ""
 
-        for name, entry in bake(outdated(), settings, tally):
+        for name, entry in _bake(cluster, outdated(), settings, tally):
             file_away(name, entry)
             shelf.write_index()
     shelf.write_index()
@@ -95,12 +90,12 @@ def bake_on_cluster(
     reporter: Reporter,
 ) -> tuple[Material, list[Path]]:
     """Return the material, and the checkpoints that hold it until it is written."""
-    with _baker(scheduler, settings) as bake:
+    with _connect(scheduler, settings) as cluster:
         from ..recipes import load_source
 
         source = load_source(path, up)
         check_writable(output, source.inputs.paths)
-        ((_, entry),) = bake([(path.stem, source)], settings, reporter)
+        ((_, entry),) = _bake(cluster, [(path.stem, source)], settings, reporter)
     for warning in entry.warnings:
         reporter.warning(warning)
     if entry.failure:
@@ -109,24 +104,27 @@ def bake_on_cluster(
 
 
 @contextmanager
-def _baker(scheduler: str | None, settings: BakeSettings) -> Iterator[Baker]:
+def _connect(scheduler: str | None, settings: BakeSettings) -> Iterator[Cluster | None]:
     if scheduler is None:
         select_variant(settings.device)
-        yield _bake_here
+        yield None
         return
     with closing(Cluster(scheduler)) as cluster:
         # Sources are only checked here. The device that was asked for is the workers'.
         select_variant()
-        yield partial(_bake_once, cluster)
+        yield cluster
 
 
-def _bake_once(
-    cluster: Cluster,
+def _bake(
+    cluster: Cluster | None,
     sources: Iterable[tuple[str, Source]],
     settings: BakeSettings,
     reporter: Reporter,
 ) -> Iterator[tuple[str, Entry]]:
-    """Bake on a cluster. Each result is a checkpoint on this machine until it is written."""
+    """Bake here, or on a cluster, whose results are checkpoints here until they are written."""
+    if cluster is None:
+        yield from ((name, bake_entry(source, settings, reporter)) for name, source in sources)
+        return
     kept: dict[str, Path] = {}
     found: dict[str, Entry] = {}
 
@@ -150,13 +148,6 @@ def _bake_once(
                 write_file(kept[name], entry.material)
         yield name, entry
     yield from found.items()
-
-
-def _bake_here(
-    sources: Iterable[tuple[str, Source]], settings: BakeSettings, reporter: Reporter
-) -> Iterator[tuple[str, Entry]]:
-    for name, source in sources:
-        yield name, bake_entry(source, settings, reporter)
 
 
 def _load(path: Path, up: str | None) -> Source:

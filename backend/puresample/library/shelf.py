@@ -1,10 +1,11 @@
 """A library's folder: its materials, their thumbnails, and the page that shows them."""
 
+import json
 import os
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from html import escape
 from itertools import chain, count
 from pathlib import Path
@@ -14,14 +15,26 @@ from urllib.parse import quote
 from ..errors import PureSampleError
 from ..files import check_writable, digest, places, write_file
 from ..material import Header, describe_error, read_material
+from ..material.records import from_json, to_json
 from ..runtime.cache import remove_checkpoints
 from ..training.settings import BakeSettings
 from ..version import __version__
 from .entries import NO_THUMBNAIL, THUMBNAIL_SIZE, Entry
-from .records import Record, read_records, write_record
 
 SUFFIX = ".puresample"
 _SIGNATURE = " · PureSample library</title>".encode()
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a library remembers of a material: whose it is, and what its bake warned of."""
+
+    places: tuple[str, ...]
+    """The source's paths, as `files.places` gives them."""
+    fingerprint: str
+    thumbnail: str
+    """The digest of the thumbnail that the library wrote."""
+    warnings: tuple[str, ...]
 
 
 def name_sources(sources: Sequence[Path]) -> dict[str, Path]:
@@ -63,7 +76,11 @@ class Shelf:
         for path in folder.glob(f"*{SUFFIX}"):
             with suppress(PureSampleError):
                 self._headers[path.stem] = read_material(path).header
-        self._records = read_records(folder)
+        self._records: dict[str, Record] = {}
+        for path in (folder / ".records").glob("*.json"):
+            # A material whose record is damaged is still known by its fingerprint.
+            with suppress(ValueError):
+                self._records[path.stem] = from_json(Record, json.loads(path.read_bytes()), "its")
         self._taken = {path.name.casefold() for path in folder.iterdir()}
         self._claims: dict[str, tuple[str, ...]] = {}
 
@@ -158,7 +175,8 @@ class Shelf:
             warnings=tuple(text for text in entry.warnings if not text.startswith(NO_THUMBNAIL)),
         )
         if record != self._records.get(name):
-            write_record(self.folder, name, record)
+            (self.folder / ".records").mkdir(exist_ok=True)
+            write_file(self.folder / f".records/{name}.json", json.dumps(to_json(record)).encode())
             self._records[name] = record
 
     def write_index(self) -> None:

@@ -98,7 +98,7 @@ def identify(path: Path) -> str:
         if re.match(mark, head, re.DOTALL) and not _has_suffix(path, "dng cr2 nef"):
             return name
     # An instrument may put its binary data under a long header of text.
-    textual = is_text(head) and is_text(tail)
+    textual = _is_text(head) and _is_text(tail)
     if textual and not _has_suffix(path, "toml"):
         text = decode(head)
         for name, pattern in _TEXT_MARKS.items():
@@ -114,7 +114,7 @@ def identify(path: Path) -> str:
     return "text" if textual else "unknown"
 
 
-def is_text(sample: bytes) -> bool:
+def _is_text(sample: bytes) -> bool:
     """Tell text from binary numbers, by a `sample` from anywhere in a file."""
     if sample.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return True

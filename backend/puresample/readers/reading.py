@@ -1,5 +1,6 @@
 """What the readers of one source leave behind."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 
@@ -17,21 +18,14 @@ class Reading:
     def beside(self, owner: Path, name: str) -> Path | None:
         """The file that `owner` names, also if the name was written on another machine."""
         written = PureWindowsPath(name.strip().strip('"'))
-        try:
+        with suppress(OSError, ValueError):
             # As it stands, then with fewer and fewer of its folders, in any case.
-            found = next(
-                (
-                    path
-                    for first in range(len(written.parts))
-                    if (path := _in_any_case(owner.parent, written.parts[first:]))
-                ),
-                None,
-            )
-        except (OSError, ValueError):
-            return None
-        if found and found not in self.side_files:
-            self.side_files.append(found)
-        return found
+            for first in range(len(written.parts)):
+                if found := _in_any_case(owner.parent, written.parts[first:]):
+                    if found not in self.side_files:
+                        self.side_files.append(found)
+                    return found
+        return None
 
 
 def _in_any_case(path: Path, parts: tuple[str, ...]) -> Path | None:

@@ -98,19 +98,18 @@ def _fit_counts(scan: Scan, header: Header) -> None:
 
 def _note_unused(scan: Scan, lines: list[str]) -> None:
     remedies = {
-        Topic.OTHER: "If they mark missing points, save those as NaN.",
-        Topic.SCALE: "If they scale the heights, give `height_scale` and `size` in a recipe.",
         Topic.SIZE: "If they matter, give `size` in a recipe, in the unit of the heights.",
+        Topic.SCALE: "If they scale the heights, give `height_scale` and `size` in a recipe.",
+        Topic.OTHER: "If they mark missing points, save those as NaN.",
     }
-    by_topic: dict[Topic, list[str]] = {topic: [] for topic in Topic}
-    for line in dict.fromkeys(lines):
-        if topic := topic_of(line):
-            # Normalising the text has turned the micro sign into the Greek letter.
-            written = " ".join(line.split()).strip(",;").replace("μ", "µ")
-            by_topic[topic].append(f'"{written[:80]}"')
-    for topic, quoted in by_topic.items():
-        if quoted:
+    topics = {line: topic_of(line) for line in lines}
+    for topic, remedy in remedies.items():
+        if quoted := [_quoted(line) for line in topics if topics[line] == topic]:
             listed = ", ".join(quoted[:8]) + (f" and {len(quoted) - 8} more" if quoted[8:] else "")
-            scan.note(
-                f"has header lines that are not understood: {listed}. {remedies[topic]}", topic
-            )
+            scan.note(f"has header lines that are not understood: {listed}. {remedy}", topic)
+
+
+def _quoted(line: str) -> str:
+    # Normalising the text has turned the micro sign into the Greek letter.
+    written = " ".join(line.split()).strip(",;").replace("μ", "µ")
+    return f'"{written[:80]}"'

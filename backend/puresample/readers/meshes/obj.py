@@ -90,12 +90,8 @@ def _lines(text: str, keyword: str) -> list[str]:
 def _table(lines: list[str], columns: int) -> np.ndarray:
     if not lines:
         return np.zeros((0, columns))
-    try:
-        return np.loadtxt(lines, usecols=range(columns), ndmin=2)
-    except ValueError:
-        # Some exporters follow the system's language, and write decimal commas.
-        lines = [line.replace(",", ".") for line in lines]
-        return np.loadtxt(lines, usecols=range(columns), ndmin=2)
+    # Some exporters follow the system's language, and write decimal commas.
+    return np.loadtxt((line.replace(",", ".") for line in lines), usecols=range(columns), ndmin=2)
 
 
 def _vertices(lines: list[str]) -> tuple[np.ndarray, np.ndarray | None]:

@@ -27,10 +27,8 @@ def lobe_pictures(walked: np.ndarray, learned: np.ndarray, angle: Angle) -> list
     # The header has the colour of the reflected light, and the lobes its share of the whole.
     share = walked[0].sum((0, 1))
     if share.min() > _LEAST_SHARE:
-        walked, learned = (
-            walked * angle.albedo_walked / share,
-            learned * angle.albedo_learned / share,
-        )
+        walked = walked * angle.albedo_walked / share
+        learned = learned * angle.albedo_learned / share
     peak = max(walked.max(), learned.max(), 1e-30)
     excess = (learned - walked).mean(axis=-1, keepdims=True) / peak
     # The square root, because the cube root would make noise look like a fault.

@@ -1,6 +1,6 @@
 """Filling in page.html. Every string from the material's file is escaped here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
 from string import Template
@@ -39,7 +39,7 @@ def build_page(material: Material, render: np.ndarray) -> str:
         verdict=escape(describe_error(header)),
         cycles=escape(describe_fit(header)),
         advice="".join(f"<li>{escape(line)}</li>" for line in advice),
-        errors="".join(_row(name, *cells) for name, *cells in _errors(header)),
+        errors="".join(_errors(header)),
         patches=_PATCHES if is_outdated(header) else "",
         lobes=_lobe_table(header.error.angles, walked, learned),
         chart=albedo_chart(header.error.albedo_curve, "Albedo"),
@@ -71,50 +71,35 @@ def _row(name: str, *cells: str) -> str:
     return f'<tr><th scope="row">{name}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>\n'
 
 
-def _errors(header: Header) -> list[tuple[str, str, str]]:
+def _errors(header: Header) -> Iterator[str]:
+    """Yield a row for each figure: its name, its value and what it means."""
     error, walks, fit = header.error, header.walks, header.closures
-    fit_error = fit and fit.error
-    others = [
-        (name, f"{match.lobe:.3f}", f"{words} Its albedo error is {match.albedo:.4f}.")
-        for name, match, words in (
-            ("From afar", error.smooth, "The lobe error of the smooth level."),
-            ("Other colours", error.dyed, "The lobe error with dyes of random colours."),
-        )
-        if match
-    ]
+    meaning = "The share of the light that goes the wrong way: 0 is none, 1 is all."
+    yield _row("Lobe error", f"{error.lobe:.3f}", meaning)
+    meaning = f"What a perfect fit would measure with these {walks.count:,} walks an angle."
+    yield _row("Noise floor", f"{error.noise_floor:.3f}", meaning)
+    meaning = "The lobe error of the node group in Cycles, against the neural model."
+    yield _row("Cycles fit", f"{fit.error:.3f}" if fit else "none", meaning)
+    yield _row("Albedo error", f"{error.albedo:.4f}", "The largest difference in reflected light.")
+    yield _row(
+        "Relative albedo error", f"{error.relative_albedo:.3f}", "That, over the tile's own."
+    )
+    for name, match, words in (
+        ("From afar", error.smooth, "The lobe error of the smooth level."),
+        ("Other colours", error.dyed, "The lobe error with dyes of random colours."),
+    ):
+        if match:
+            yield _row(
+                name, f"{match.lobe:.3f}", f"{words} Its albedo error is {match.albedo:.4f}."
+            )
     if error.highlight is not None:
-        others.append(
-            ("Highlight error", f"{error.highlight:.3f}", "The worst under a small lamp.")
-        )
+        yield _row("Highlight error", f"{error.highlight:.3f}", "The worst under a small lamp.")
     if error.picture is not None:
-        others.append(("Close picture", f"{error.picture:.3f}", "The worst under the sky, below."))
-    return [
-        (
-            "Lobe error",
-            f"{error.lobe:.3f}",
-            "The share of the light that goes the wrong way: 0 is none, 1 is all.",
-        ),
-        (
-            "Noise floor",
-            f"{error.noise_floor:.3f}",
-            f"What a perfect fit would measure with these {walks.count:,} walks an angle.",
-        ),
-        (
-            "Cycles fit",
-            f"{fit_error:.3f}" if isinstance(fit_error, int | float) else "none",
-            "The lobe error of the node group in Cycles, against the neural model.",
-        ),
-        ("Albedo error", f"{error.albedo:.4f}", "The largest difference in reflected light."),
-        ("Relative albedo error", f"{error.relative_albedo:.3f}", "That, over the tile's own."),
-        *others,
-        (
-            "Reciprocity error",
-            f"{error.reciprocity:.3f}",
-            "How much changes when light and camera swap places: 0 is nothing.",
-        ),
-        ("Fell through", f"{walks.fell_through:.2%}", "Walks that left the tile downwards."),
-        ("Cut off", f"{walks.bounce_limit:.2%}", "Walks that reached the bounce limit."),
-    ]
+        yield _row("Close picture", f"{error.picture:.3f}", "The worst under the sky, below.")
+    meaning = "How much changes when light and camera swap places: 0 is nothing."
+    yield _row("Reciprocity error", f"{error.reciprocity:.3f}", meaning)
+    yield _row("Fell through", f"{walks.fell_through:.2%}", "Walks that left the tile downwards.")
+    yield _row("Cut off", f"{walks.bounce_limit:.2%}", "Walks that reached the bounce limit.")
 
 
 def _table(views: Sequence[Angle | PictureError], rows: list[str]) -> str:

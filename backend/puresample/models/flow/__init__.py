@@ -44,7 +44,7 @@ MODEL = Model(
         ),
     },
     trainable=f"{__name__}.train:Trainable",
-    renderable=f"{__name__}.render:renderable",
+    renderable=f"{__name__}.render:Flow",
     networks=lambda level: {"density": (FLOW_INPUTS, 2)},
     query_cost=100,
     measuring_lanes=2**14,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import drjit as dr
 import mitsuba as mi
@@ -18,28 +17,24 @@ from ..encoding import Vector, raise_to_min_cosine
 _STEP = 1 / EULER_STEPS
 
 
-def renderable(level: Level, colours: np.ndarray | None) -> Renderable:
-    return _Flow(level)
-
-
-class _Flow(Renderable):
-    def __init__(self, level: Level) -> None:
+class Flow(Renderable):
+    def __init__(self, level: Level, colours: np.ndarray | None) -> None:
         self._network = Network(level.arrays, "density")
 
     def lobe(self, arrival: Arrival, spot: Spot, through: mi.Bool) -> FlowField:
-        condition = [*raise_to_min_cosine(arrival.wi, dr), *spot.state]
-        return FlowField(self._network, lambda time, colour: [time, *one_hot(colour), *condition])
+        return FlowField(self._network, [*raise_to_min_cosine(arrival.wi, dr), *spot.state])
 
 
 class FlowField:
-    """`inputs` gives the network's inputs after the point, for a time and a colour channel."""
+    """`condition` holds the network's inputs after the point, the time and the colour channel."""
 
-    def __init__(self, network: Network, inputs: Callable[[mi.Float, mi.UInt32], list]) -> None:
-        self._network, self._inputs = network, inputs
+    def __init__(self, network: Network, condition: list[mi.Float]) -> None:
+        self._network, self._condition = network, condition
 
     def sample(self, colour: mi.UInt32, u: mi.Float, noise: Vector, active: mi.Bool) -> Vector:
         def advance(step: mi.UInt32, point: mi.Vector2f) -> tuple:
-            velocity = self._network([*point, *self._inputs(mi.Float(step) * _STEP, colour)])
+            time = mi.Float(step) * _STEP
+            velocity = self._network([*point, time, *one_hot(colour), *self._condition])
             return step + 1, dr.fma(mi.Vector2f(*velocity), _STEP, point)
 
         first = dr.select(active, mi.UInt32(0), EULER_STEPS)
@@ -64,7 +59,8 @@ class FlowField:
 
         def undo(turn: mi.UInt32, end: mi.Vector2f, guess: mi.Vector2f, volume: mi.Float) -> tuple:
             time = mi.Float(EULER_STEPS - dr.maximum(turn, 1)) * _STEP
-            rows = self._network.with_derivatives([*guess, *self._inputs(time, colour)], 2)
+            inputs = [*guess, time, *one_hot(colour), *self._condition]
+            rows = self._network.with_derivatives(inputs, 2)
             move, (xx, yx), (xy, yy) = (mi.Vector2f(*row) * _STEP for row in rows)
             xx, yy = xx + 1, yy + 1
             determinant = dr.maximum(xx * yy - xy * yx, 1e-3)

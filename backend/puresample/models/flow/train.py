@@ -42,20 +42,15 @@ def draw_paths(batch: Batch, random: torch.Generator) -> Paths:
     time = torch.where(part < _LATE_SHARE, 1 - _LATE_SPAN * time, (1 - _LATE_SPAN) * time)
     noise = torch.randn(data.shape, generator=random, device=data.device)
     wi, context = (part.repeat_interleave(size, 0) for part in (batch.wi, batch.context))
-    return Paths(
-        point=noise.lerp(data, time),
-        time=time,
-        velocity=data - noise,
-        condition=conditions(colour, wi, context),
-        weight=running[:, 2] / 3,
-    )
+    condition, weight = conditions(colour, wi, context), running[:, 2] / 3
+    return Paths(noise.lerp(data, time), time, data - noise, condition, weight)
 
 
-def velocity_field(network: Mlp, inputs: Callable[[Tensor, Tensor], Tensor]) -> Field:
-    """`inputs` lays out a network's inputs from points and times, with the point first."""
+def velocity_field(network: Mlp, condition: Tensor) -> Field:
+    """`condition` holds the network's inputs after the point and the time."""
 
     def field(point: Tensor, time: float) -> tuple[Tensor, Tensor]:
-        x = inputs(point, torch.full_like(point[:, :1], time))
+        x = torch.cat([point, torch.full_like(point[:, :1], time), condition], -1)
         return network.with_tangents(x, torch.eye(2, x.shape[1], device=x.device)[:, None])
 
     return field
@@ -111,7 +106,7 @@ class Trainable(TrainableDensity):
         return (paths.weight * (predicted - paths.velocity).square().sum(-1)).mean()
 
     def field(self, condition: Tensor) -> Field:
-        return velocity_field(self.network, lambda x, t: torch.cat([x, t, condition], -1))
+        return velocity_field(self.network, condition)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return self.network.arrays("density")

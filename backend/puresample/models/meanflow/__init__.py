@@ -36,7 +36,7 @@ MODEL = Model(
         "high": _plans("high", _HIGH, 15_000, Shape(64, 4)),
     },
     trainable=f"{__name__}.train:Trainable",
-    renderable=f"{__name__}.render:renderable",
+    renderable=f"{__name__}.render:MeanFlow",
     networks=lambda level: {"density": (MEANFLOW_INPUTS, 2), "distilled": (DISTILLED_INPUTS, 3)},
     query_cost=10,
     measuring_lanes=2**19,

@@ -20,12 +20,8 @@ from ..plane import from_plane
 from . import distilled_inputs
 
 
-def renderable(level: Level, colours: np.ndarray | None) -> Renderable:
-    return _MeanFlow(level)
-
-
-class _MeanFlow(Renderable):
-    def __init__(self, level: Level) -> None:
+class MeanFlow(Renderable):
+    def __init__(self, level: Level, colours: np.ndarray | None) -> None:
         self._networks = Network(level.arrays, "density"), Network(level.arrays, "distilled")
 
     def lobe(self, arrival: Arrival, spot: Spot, through: mi.Bool) -> _OneStep:

@@ -6,17 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
+from torch.nn.functional import normalize, pad
 
 from ...material.pinned import DISTILLED_INPUTS, MEANFLOW_INPUTS
-from ..flow.train import (
-    Field,
-    conditions,
-    draw_paths,
-    flow_forward,
-    flow_log_density,
-    velocity_field,
-)
+from ..flow import train as flow
 from ..plan import Plan
 from ..plane import from_plane, to_plane
 from ..torch_parts import Batch, Conditions, Mlp, Stage, Task, TrainableDensity
@@ -45,7 +38,7 @@ class Trainable(TrainableDensity):
         self.register_buffer("lessons", torch.zeros(kept * _LESSON, 8 + task.context))
 
     def loss(self, batch: Batch, random: torch.Generator) -> Tensor:
-        paths = draw_paths(batch, random)
+        paths = flow.draw_paths(batch, random)
         count = int(len(paths.time) * _SPANNING_SHARE)
         again, share = torch.rand(2, count, 1, generator=random, device=random.device)
         # Spans start early more often than the plain flow's times: sampling starts at 0.
@@ -66,8 +59,9 @@ class Trainable(TrainableDensity):
         target = torch.cat([tangent[:, :2] + span[:count] * change, paths.velocity[count:]])
         return (paths.weight * (predicted - target).square().sum(-1)).mean()
 
-    def field(self, condition: Tensor) -> Field:
-        return velocity_field(self.network, lambda x, t: torch.cat([x, t, 0 * t, condition], -1))
+    def field(self, condition: Tensor) -> flow.Field:
+        """Give the plain flow, whose span is 0."""
+        return flow.velocity_field(self.network, pad(condition, (1, 0)))
 
     def later_stages(self, draw: Conditions, random: torch.Generator) -> Iterator[Stage]:
         def loss(step: int) -> Tensor:
@@ -105,12 +99,12 @@ class Trainable(TrainableDensity):
         """Compute the flow's density at its own samples, and as often at directions all round."""
         wi, context = draw(_LESSON, random)
         colour = torch.randint(3, (_LESSON,), generator=random, device=random.device)
-        own, others = conditions(colour, wi, context).chunk(2)
+        own, others = flow.conditions(colour, wi, context).chunk(2)
         noise = torch.randn(len(own), 2, generator=random, device=random.device)
-        sampled, sampled_log = flow_forward(self.field(own), noise)
+        sampled, sampled_log = flow.flow_forward(self.field(own), noise)
         spread = torch.stack(to_plane(_mirrored(wi[len(own) :], random).unbind(-1), torch), -1)
         points = torch.cat([sampled, spread])
-        log_density = torch.cat([sampled_log, flow_log_density(self.field(others), spread)])
+        log_density = torch.cat([sampled_log, flow.flow_log_density(self.field(others), spread)])
         log_ratio = log_density + 0.5 * points.square().sum(-1) + math.log(math.tau)
         log_ratio = log_ratio.nan_to_num(_LOG_FLOOR).clamp(_LOG_FLOOR, 15)
         wo = torch.stack(from_plane(points.unbind(-1), torch), -1)

@@ -4,8 +4,6 @@ A textured one cannot be converted to edition 2 with the same look, because its 
 are decoded by other functions.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..material import Level, Material
@@ -13,7 +11,7 @@ from ..material.network import evaluate
 from ..models.encoding import harmonics
 from .decoding import amounts_of, anchored_slopes, shaped_lobes, sigmoid
 from .formulas import CORRECTED_HEIGHT, Lobes, keep_above_horizon, sheen_albedo, spiral
-from .images import ClosureImages, Images, LevelMaps, Pixels, as_images, as_pixels
+from .images import ClosureImages, Images, LevelMaps, as_images, as_pixels
 from .layout import Layout, split_outputs
 from .shading import Shading
 from .stored import StoredFit, in_chunks
@@ -34,18 +32,14 @@ def textured_maps(material: Material, level: Level, distribution: str) -> LevelM
     """Return the images of three lobes for each texel. Only their brightness follows the view."""
     fit, layout = StoredFit(material), Layout(_LOBES)
     latents = level.latents().reshape(-1, level.arrays["latents"].shape[-1])
-
-    def chunks() -> Iterator[Pixels]:
-        for some in in_chunks(latents):
-            yield as_pixels(*_decode(fit, some), dtype=np.float16)
-
+    chunks = (as_pixels(*_decode(fit, some), dtype=np.float16) for some in in_chunks(latents))
     wi = view_grid(_GAIN_SIZE)
     texels = latents[np.random.default_rng(0).permutation(len(latents))[:_GAIN_TEXELS]]
     gain = np.concatenate(
         [_gain(fit, level, distribution, some, texels) for some in np.split(wi, _VIEWS_AT_ONCE)]
     )
     closures = []
-    for kind, by_texel in zip(layout.kinds, as_images(chunks(), 1), strict=True):
+    for kind, by_texel in zip(layout.kinds, as_images(chunks, 1), strict=True):
         fourth = sheen_albedo(wi) if kind == "sheen" else np.ones(len(wi))
         colour = np.nan_to_num(np.column_stack([gain, fourth])).reshape(1, _GAIN_SIZE, -1, 4)
         closures.append(ClosureImages(kind, Images(colour), by_texel))

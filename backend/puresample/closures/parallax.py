@@ -74,14 +74,8 @@ def tabulate_parallax(level: Level) -> Parallax | None:
     hits = np.maximum((~missed).sum((3, 4)), 1)
     usual = (depths.sum((3, 4), where=~missed) // hits).astype(np.uint8)
     depths = np.where(missed, usual[..., None, None], depths)
-    table = Parallax(
-        thickness=thickness,
-        drifts=drifts.reshape(*usual.shape[1:], 2),
-        usual_depths=usual / 255,
-        depths=depths,
-        missed=missed,
-    )
-    return _with_fewest_lookups(table)
+    drifts = drifts.reshape(*usual.shape[1:], 2)
+    return _with_fewest_lookups(Parallax(thickness, drifts, usual / 255, depths, missed))
 
 
 def _with_fewest_lookups(twice: Parallax) -> Parallax:

@@ -12,6 +12,9 @@ from dataclasses import dataclass
 import drjit as dr
 import mitsuba as mi
 
+Split = Callable[["mi.Float"], tuple["mi.Color3f", "mi.Color3f"]]
+"""This turns Fresnel's reflectance into the colours of the reflection and of the refraction."""
+
 
 @dataclass
 class Scattered:
@@ -83,9 +86,8 @@ class OrenNayar(Lambert):
         value, pdf = super().eval_pdf(wo)
         s = self._wi.x * wo.x + self._wi.y * wo.y
         s = dr.select(s > 0, s / dr.maximum(self._wi.z, wo.z), s)
-        return value * (
-            self._scale * (1 + self._roughness * s) + self._rest * self._lost(wo.z)
-        ), pdf
+        factor = self._scale * (1 + self._roughness * s) + self._rest * self._lost(wo.z)
+        return value * factor, pdf
 
 
 class Sheen(Lobe):
@@ -174,7 +176,7 @@ class Reflection(Lobe):
 
 
 class Dielectric(Lobe):
-    """Reflection and refraction. `split` turns Fresnel's reflectance into the two's colours."""
+    """This lobe both reflects and refracts."""
 
     transmits = True
 
@@ -184,7 +186,7 @@ class Dielectric(Lobe):
         facets: Facets | None,
         weight: mi.Color3f,
         eta: mi.Float,
-        split: Callable[[mi.Float], tuple[mi.Color3f, mi.Color3f]],
+        split: Split,
     ) -> None:
         self._wi, self._facets, self._weight, self._split = wi, facets, weight, split
         self.albedo, self.is_smooth = weight, facets is None

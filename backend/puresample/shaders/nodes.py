@@ -15,7 +15,7 @@ import drjit as dr
 import mitsuba as mi
 
 from . import tables
-from .lobes import Dielectric, Facets, Lambert, Lobe, OrenNayar, Reflection, Sheen
+from .lobes import Dielectric, Facets, Lambert, Lobe, OrenNayar, Reflection, Sheen, Split
 
 # A node's parameters at one point, with `wi` (above the surface) and `is_front`.
 Point = SimpleNamespace
@@ -122,12 +122,7 @@ def _metal(
     return Reflection(p.wi, facets, weight * _gain(p, facets, mean), fresnel, mean)
 
 
-def _refractive(
-    p: Point,
-    weight: mi.Color3f,
-    color: mi.Color3f,
-    split: Callable[[mi.Float], tuple[mi.Color3f, mi.Color3f]],
-) -> Lobe:
+def _refractive(p: Point, weight: mi.Color3f, color: mi.Color3f, split: Split) -> Lobe:
     facets = _isotropic(p, p.roughness, p.distribution == "beckmann")
     eta = dr.select(p.is_front, mi.Float(p.ior), 1 / p.ior)
     if facets and p.distribution == "multi_ggx":
@@ -140,9 +135,8 @@ def _refractive(
 def _diffuse(p: Point, weight: mi.Color3f, color: mi.Color3f, roughness: mi.Float) -> Lobe:
     if is_constant(roughness, 0):
         return Lambert(weight * color)
-    return OrenNayar(
-        p.wi, weight * color, color, roughness, mi.Color3f(1) if p.since_5_3 else color
-    )
+    tint = mi.Color3f(1) if p.since_5_3 else color
+    return OrenNayar(p.wi, weight * color, color, roughness, tint)
 
 
 def _sheen(p: Point, color: mi.Color3f, roughness: mi.Float) -> Lobe:

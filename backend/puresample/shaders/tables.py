@@ -21,28 +21,24 @@ SHEEN_FILE = Path(__file__).with_name("sheen.npy")
 _SAMPLES, _STRIDE = 610, 377
 
 
-class Table:
-    """Interpolates an array whose last axis holds channels, and whose fastest one is the first."""
-
-    def __init__(self, values: np.ndarray) -> None:
-        self._sizes = values.shape[-2::-1]
-        kind = mi.Texture2f if len(self._sizes) == 2 else mi.Texture3f
-        texels = mi.TensorXf(aligned(values.astype(np.float32)).reshape(values.shape))
-        self._texture = kind(texels, use_accel=False)
-
-    def __call__(self, *coordinates: mi.Float) -> list[mi.Float]:
-        pairs = zip(coordinates, self._sizes, strict=True)
-        centres = [dr.fma(mi.Float(x), (size - 1) / size, 0.5 / size) for x, size in pairs]
-        return list(self._texture.eval((mi.Point2f if len(centres) == 2 else mi.Point3f)(*centres)))
-
-
-def table(make: Callable[[], np.ndarray]) -> Table:
+def table(make: Callable[[], np.ndarray]) -> Callable[..., list[mi.Float]]:
+    """Interpolate an array whose last axis holds channels, and whose fastest one is the first."""
     return _table(make, mi.variant())
 
 
 @cache
-def _table(make: Callable[[], np.ndarray], variant: str) -> Table:
-    return Table(make())
+def _table(make: Callable[[], np.ndarray], variant: str) -> Callable[..., list[mi.Float]]:
+    values = make()
+    kind, point = (mi.Texture2f, mi.Point2f) if values.ndim == 3 else (mi.Texture3f, mi.Point3f)
+    texels = mi.TensorXf(aligned(values.astype(np.float32)).reshape(values.shape))
+    texture = kind(texels, use_accel=False)
+
+    def look_up(*coordinates: mi.Float) -> list[mi.Float]:
+        pairs = zip(coordinates, values.shape[-2::-1], strict=True)
+        centres = [dr.fma(mi.Float(x), (size - 1) / size, 0.5 / size) for x, size in pairs]
+        return list(texture.eval(point(*centres)))
+
+    return look_up
 
 
 def _axis(size: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Bakes that run side by side on a Dask cluster, for bake.py."""
 
-from dataclasses import dataclass, field
+from contextlib import ExitStack
 from pathlib import Path
 
 from puresample.errors import PureSampleError
@@ -13,15 +13,6 @@ from ..launcher import BackendProcess
 _MOST_IN_A_COMMAND = 200
 
 
-@dataclass
-class _Batch:
-    """The sources of one command, by the names of their results."""
-
-    arguments: list[str]
-    folder: Path
-    sources: dict[str, Path] = field(default_factory=dict)
-
-
 class Cluster:
     """Queue its `job` ahead of the bakes that were given to it, which then find their results."""
 
@@ -29,37 +20,33 @@ class Cluster:
         self.job = Job("Cluster", self._work)
         self.flag = f"--scheduler={address}"
         self._folder = self.job.scratch_folder()
-        self._batches: list[_Batch] = []
+        self._batches: dict[Path, tuple[list[str], dict[str, Path]]] = {}
+        """Each command's folder has its arguments, and its sources by their results' names."""
 
     def add(self, source: Path, arguments: list[str]) -> Path:
         """Returns where the result will be, if the bake succeeds."""
         stem = source.stem.casefold()
-        for batch in self._batches:
-            has_room = len(batch.sources) < _MOST_IN_A_COMMAND and stem not in batch.sources
-            if batch.arguments == arguments and has_room:
+        for number in range(len(self._batches) + 1):
+            folder = self._folder / str(number)
+            own_arguments, sources = self._batches.setdefault(folder, (arguments, {}))
+            has_room = len(sources) < _MOST_IN_A_COMMAND and stem not in sources
+            if own_arguments == arguments and has_room:
                 break
-        else:
-            batch = _Batch(arguments, self._folder / str(len(self._batches)))
-            batch.folder.mkdir()
-            self._batches.append(batch)
-        batch.sources[stem] = source.absolute()
-        return batch.folder / (source.stem + storage.SUFFIX)
+        folder.mkdir(exist_ok=True)
+        sources[stem] = source.absolute()
+        return folder / (source.stem + storage.SUFFIX)
 
     def _work(self, job: Job) -> Steps:
         processes, failures = [], []
-        try:
-            for batch in self._batches:
-                options = ["-o", str(batch.folder), self.flag]
-                command = ["bake", *map(str, batch.sources.values()), *options, *batch.arguments]
-                processes.append(BackendProcess(command))
+        with ExitStack() as cleanup:
+            for folder, (arguments, sources) in self._batches.items():
+                options = ["-o", str(folder), self.flag, *arguments]
+                processes.append(BackendProcess(["bake", *map(str, sources.values()), *options]))
+                cleanup.callback(processes[-1].cancel)
             for process in processes:
                 try:
                     yield process
                 except PureSampleError as error:
                     failures.append(str(error))
-        finally:
-            for process in processes:
-                if not process.finished:
-                    process.cancel()
         if failures:
             raise PureSampleError(" ".join(dict.fromkeys(failures)))

@@ -33,16 +33,12 @@ def emit(event: str, **fields: Any) -> None:
 
 
 def folder_bytes(folder: str | Path) -> int:
-    try:
-        with os.scandir(folder) as entries:
-            return sum(
-                folder_bytes(entry.path)
-                if entry.is_dir(follow_symlinks=False)
-                else entry.stat(follow_symlinks=False).st_size
-                for entry in entries
-            )
-    except OSError:
-        return 0
+    total = 0
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            size = entry.stat(follow_symlinks=False).st_size
+            total += folder_bytes(entry.path) if entry.is_dir(follow_symlinks=False) else size
+    return total
 
 
 @contextlib.contextmanager

@@ -44,9 +44,8 @@ def bundled_wheel() -> Path | None:
 def requirements(wheel: Path, extra: str | None = None) -> list[str]:
     """What the wheel needs, with `extra` if one is named, as arguments for pip."""
     # pip knows no extras outside a package's metadata, so ours gives way to a true condition.
-    lines = [
-        line.replace(f"extra == '{extra}'", "python_version >= '3'") for line in _requires(wheel)
-    ]
+    condition = f"extra == '{extra}'"
+    lines = [line.replace(condition, "python_version >= '3'") for line in _requires(wheel)]
     return [line.partition(":")[2].strip() for line in lines if "extra ==" not in line]
 
 
@@ -59,9 +58,7 @@ def installed_folder() -> Path | None:
 def lacks_packages() -> bool:
     """Whether an update of the add-on needs packages that the environment did not get."""
     wheel, folder = bundled_wheel(), installed_folder()
-    if not wheel or not folder:
-        return False
-    return _read_record().get("requires") != _describe(wheel)["requires"]
+    return bool(wheel and folder and _read_record().get("requires") != _describe(wheel)["requires"])
 
 
 def spare_folder() -> Path:
@@ -70,9 +67,8 @@ def spare_folder() -> Path:
 
 def record_installed(folder: Path, wheel: Path) -> None:
     earlier = _read_record() if folder == installed_folder() else {}
-    _write_record(
-        {"folder": folder.name, "base": earlier.get("base", sys.executable)} | _describe(wheel)
-    )
+    base = earlier.get("base", sys.executable)
+    _write_record({"folder": folder.name, "base": base} | _describe(wheel))
 
 
 def forget() -> None:
@@ -99,11 +95,11 @@ def relink(folder: Path) -> None:
 
 def update_backend(folder: Path) -> None:
     """Follow an update of Blender or of the add-on. This takes seconds and no network."""
-    if _is_linked(folder) and not _newer_wheel(folder):
+    if _is_linked(folder) and not _newer_wheel():
         return
     with locked(data_folder(), _UPDATE_SECONDS):
         relink(folder)
-        if wheel := _newer_wheel(folder):
+        if wheel := _newer_wheel():
             pip = [str(environment_python(folder)), "-m", "pip", "--isolated", "install"]
             options = ["--no-user", "--no-index", "--no-deps", "--force-reinstall"]
             _maintain(folder, [*pip, *options, "--disable-pip-version-check", wheel])
@@ -115,7 +111,7 @@ def _is_linked(folder: Path) -> bool:
     return base.is_file() and environment_python(folder).is_file()
 
 
-def _newer_wheel(folder: Path) -> Path | None:
+def _newer_wheel() -> Path | None:
     wheel, installed = bundled_wheel(), _read_record().get("wheel")
     return wheel if wheel and installed != _describe(wheel)["wheel"] else None
 

@@ -1,41 +1,35 @@
 """Saying why a subprocess ended when it did not say so itself."""
 
+import re
 import signal
 import tempfile
 from collections.abc import Sequence
 
 _OUT_OF_MEMORY = "ran out of memory. Close other programs, or use a smaller tile, texture or image"
-_SYMPTOMS = (
-    (
-        ("No space left on device", "Disk quota exceeded", "not enough space on the disk"),
-        "ran out of disk space. Free some space and try again",
+# Each cause is found by a regular expression in the last lines of output.
+_SYMPTOMS = {
+    "No space left on device|Disk quota exceeded|not enough space on the disk": (
+        "ran out of disk space. Free some space and try again"
     ),
-    (("CUDA out of memory",), "ran out of GPU memory. Choose the CPU as the device"),
-    (("MemoryError", "bad_alloc", "out of memory", "can't allocate memory"), _OUT_OF_MEMORY),
-    (
-        ("No module named ensurepip",),
-        "needs Python's venv module. Install your distribution's python3-venv package",
+    "CUDA out of memory": "ran out of GPU memory. Choose the CPU as the device",
+    "MemoryError|bad_alloc|out of memory|can't allocate memory": _OUT_OF_MEMORY,
+    "No module named ensurepip": (
+        "needs Python's venv module. Install your distribution's python3-venv package"
     ),
-    (
-        ("Long Path support",),
-        "met a path that is too long. Turn on long paths in Windows and try again",
-    ),
-    (
-        ("CERTIFICATE_VERIFY_FAILED",),
+    "Long Path support": "met a path that is too long. Turn on long paths in Windows and try again",
+    "CERTIFICATE_VERIFY_FAILED": (
         "does not trust the package index's certificate. Behind a company's proxy, name its "
         "certificate bundle in PIP_CERT and SSL_CERT_FILE, and also in REQUESTS_CA_BUNDLE and "
-        "CURL_CA_BUNDLE if those are set, since they override PIP_CERT",
+        "CURL_CA_BUNDLE if those are set, since they override PIP_CERT"
     ),
-    (
-        ("Retrying (Retry(", "Read timed out", "Connection broken"),
-        "could not reach the package index. Check the connection and any proxy, and try again",
+    r"Retrying \(Retry\(|Read timed out|Connection broken": (
+        "could not reach the package index. Check the connection and any proxy, and try again"
     ),
-    (
-        ("No module named",),
+    "No module named": (
         "is incomplete. Press Install Backend in the add-on's preferences, or install the "
-        "puresample package for your own interpreter",
+        "puresample package for your own interpreter"
     ),
-)
+}
 _SIGKILL = 9
 _WINDOWS_NO_MEMORY = 0xC0000017
 _WINDOWS_EXCEPTIONS = 0xC0000000
@@ -55,9 +49,8 @@ def explain(subject: str, status: int, output: Sequence[str]) -> str:
 
 
 def _cause(status: int, output: Sequence[str]) -> str:
-    ending = "\n".join(output[-20:])
-    for signs, cause in _SYMPTOMS:
-        if any(sign in ending for sign in signs):
+    for pattern, cause in _SYMPTOMS.items():
+        if re.search(pattern, "\n".join(output[-20:])):
             return cause
     if status == _WINDOWS_NO_MEMORY:
         return _OUT_OF_MEMORY

@@ -22,9 +22,7 @@ def chosen_python() -> tuple[Path, str] | None:
     if addon and addon.preferences and addon.preferences.python:
         return _executable(bpy.path.abspath(addon.preferences.python)), "the add-on's preferences"
     checkout = environment_python(ADDON_FOLDER.parent / ".venv")
-    if checkout.exists():
-        return checkout, _CHECKOUT
-    return None
+    return (checkout, _CHECKOUT) if checkout.exists() else None
 
 
 def _executable(text: str) -> Path:

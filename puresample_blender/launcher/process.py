@@ -25,15 +25,14 @@ _POLL_SECONDS = 0.02
 
 
 class ReportingProcess:
-    """A running command. No method calls bpy, and any thread may call them.
+    """A running command. No method calls bpy, and any one thread may call them.
 
     The command must end when its standard input closes. That is how it is cancelled, and what
     happens when Blender ends in any way.
     """
 
-    subject = "The backend"
-
-    def __init__(self, command: Sequence[str | Path]) -> None:
+    def __init__(self, command: Sequence[str | Path], subject: str = "The backend") -> None:
+        self._subject = subject
         self.failure: str | None = None
         """Once finished: why it failed, or None if it succeeded or was cancelled."""
         self.error: Event = {}
@@ -53,6 +52,8 @@ class ReportingProcess:
                 f"Cannot run {command[0]}: {error.strerror}. "
                 "Choose a Python interpreter in the add-on's preferences."
             ) from error
+        assert self._process.stdin
+        self._input = self._process.stdin
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
@@ -63,11 +64,7 @@ class ReportingProcess:
 
     def poll(self) -> list[Event]:
         """The events since the last call. Never blocks."""
-        events = []
-        with contextlib.suppress(queue.Empty):
-            while True:
-                events.append(self._events.get_nowait())
-        return events
+        return [self._events.get() for _ in range(self._events.qsize())]
 
     def follow(self, cancelled: Callable[[], bool] = lambda: False) -> Iterator[Event]:
         """Yield events until the process ends or is `cancelled`. A failure is a PureSampleError."""
@@ -84,16 +81,12 @@ class ReportingProcess:
     def cancel(self) -> None:
         """Return once the process is gone, which takes about a second at most."""
         self.cancelled = True
-        self._close_input()
+        self._input.close()
         try:
             self._process.wait(_GRACE_SECONDS)
         except subprocess.TimeoutExpired:
             self._process.kill()
         self._reader.join(_GRACE_SECONDS / 2)
-
-    def _close_input(self) -> None:
-        assert self._process.stdin
-        self._process.stdin.close()
 
     def _read(self) -> None:
         assert self._process.stdout
@@ -108,12 +101,12 @@ class ReportingProcess:
                     if event["event"] == "error":
                         self.error = event
         status = self._process.wait()
-        self._close_input()
+        self._input.close()
         if status and not self.cancelled:
             self.failure = self._explain(status, list(output))
 
     def _explain(self, status: int, output: list[str]) -> str:
-        return self.error.get("message") or explain(self.subject, status, output)
+        return self.error.get("message") or explain(self._subject, status, output)
 
 
 def _split_event(line: str) -> tuple[str, Event | None]:

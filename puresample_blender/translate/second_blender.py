@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,28 +30,19 @@ class Cancelled(Exception):
     """The user has stopped the render."""
 
 
-class SecondBlender:
+class SecondBlender(ExitStack):
     """It starts with the first job that is not in the cache, and ends with its `with` block.
 
     The cache is in this Blender's temporary folder, which goes when Blender quits.
     """
 
     def __init__(
-        self,
-        frame: int,
-        cancelled: Callable[[], bool] = lambda: False,
-        announce: Callable[[str], None] = lambda text: None,
+        self, frame: int, cancelled: Callable[[], bool], announce: Callable[[str], None]
     ) -> None:
+        super().__init__()
         self._frame, self._cancelled, self._announce = frame, cancelled, announce
         self._cache = Path(bpy.app.tempdir or tempfile.gettempdir(), "puresample-cycles")
-        self._process: subprocess.Popen | None = None
-        self._folder: tempfile.TemporaryDirectory | None = None
-
-    def __enter__(self) -> "SecondBlender":
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self._stop()
+        self._running: tuple[subprocess.Popen, Path] | None = None
 
     def run(
         self,
@@ -79,7 +70,7 @@ class SecondBlender:
         self, function: Callable, owner: bpy.types.ID, input: Input, arguments: tuple, result: Path
     ) -> None:
         try:
-            process, folder = self._start()
+            process, folder = self._running = self._running or self._start()
             job = _write_job(folder, owner, input)
             job |= {"function": function, "arguments": arguments, "frame": self._frame}
             (folder / "job.pickle").write_bytes(pickle.dumps(job))
@@ -88,7 +79,8 @@ class SecondBlender:
             self._wait_for(folder / "result.npy", process)
             (folder / "result.npy").replace(result)
         except (OSError, RuntimeError) as error:
-            self._stop()
+            self.close()
+            self._running = None
             raise PureSampleError(f"A second Blender could not run Cycles: {error}.") from error
 
     def _wait_for(self, path: Path, process: subprocess.Popen) -> None:
@@ -104,35 +96,27 @@ class SecondBlender:
             time.sleep(_POLL_SECONDS)
 
     def _start(self) -> tuple[subprocess.Popen, Path]:
-        if not (self._process and self._folder):
-            self._cache.mkdir(exist_ok=True)
-            self._folder = tempfile.TemporaryDirectory(dir=self._cache, ignore_cleanup_errors=True)
-            folder = self._folder.name
-            # Without an executable, Blender is a module of this interpreter.
-            blender = bpy.app.binary_path
-            command = [blender, "-b", "--factory-startup"] if blender else [sys.executable]
-            command += ["-P", str(Path(__file__).with_name("second_blender_script.py")), "--"]
-            command += [__name__.rsplit(".", 2)[0], str(Path(puresample.__file__).parents[1])]
-            # It must not touch the user's settings, or leave files behind when it is ended.
-            private = dict.fromkeys(("BLENDER_USER_RESOURCES", "TMPDIR", "TEMP"), folder)
-            with Path(folder, "log.txt").open("wb") as log:
-                self._process = subprocess.Popen(
-                    [*command, folder],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.DEVNULL,
-                    stderr=log,
-                    env=os.environ | private,
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                )
-        return self._process, Path(self._folder.name)
-
-    def _stop(self) -> None:
-        if self._process:
-            self._process.kill()
-            self._process.communicate()
-        if self._folder:
-            self._folder.cleanup()
-        self._process = self._folder = None
+        self._cache.mkdir(exist_ok=True)
+        temporary = tempfile.TemporaryDirectory(dir=self._cache, ignore_cleanup_errors=True)
+        folder = self.enter_context(temporary)
+        # Without an executable, Blender is a module of this interpreter.
+        blender = bpy.app.binary_path
+        command = [blender, "-b", "--factory-startup"] if blender else [sys.executable]
+        command += ["-P", str(Path(__file__).with_name("second_blender_script.py")), "--"]
+        command += [__name__.rsplit(".", 2)[0], str(Path(puresample.__file__).parents[1])]
+        # It must not touch the user's settings, or leave files behind when it is ended.
+        private = dict.fromkeys(("BLENDER_USER_RESOURCES", "TMPDIR", "TEMP"), folder)
+        with Path(folder, "log.txt").open("wb") as log:
+            process = subprocess.Popen(
+                [*command, folder],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=log,
+                env=os.environ | private,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+        self.callback(self.enter_context(process).kill)
+        return process, Path(folder)
 
     def _trim_cache(self) -> None:
         with suppress(OSError):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .fields import Unsupported
-from .graph import Input, Output
+from .graph import Input
 from .textures import Textures, rounded
 
 # Scattering and absorption coefficients, and the mean cosine of the scattering.
@@ -36,7 +36,15 @@ def _components(input: Input, textures: Textures) -> Iterator[Component]:
         return
 
     def value(key: str | int) -> np.ndarray:
-        return _uniform(shader, key, textures)
+        given = shader.input(key)
+        try:
+            return textures.reader.constant(given, given.source() or shader)
+        except Unsupported as reason:
+            textures.warn(
+                f"a volume is the same throughout, so {reason.output.title} is ignored and "
+                f'"{given.socket.name}" keeps the value typed into it.'
+            )
+            return given.typed()
 
     kind, nothing = shader.node.type, np.zeros(3)
     if kind in ("ADD_SHADER", "MIX_SHADER"):
@@ -64,15 +72,3 @@ def _components(input: Input, textures: Textures) -> Iterator[Component]:
             yield (scattering, nothing, g) if kind == "VOLUME_SCATTER" else (nothing, absorption, g)
     else:
         textures.warn(f"{shader.title} does not scatter or absorb in a volume, and is left out.")
-
-
-def _uniform(shader: Output, key: str | int, textures: Textures) -> np.ndarray:
-    input = shader.input(key)
-    try:
-        return textures.reader.constant(input, input.source() or shader)
-    except Unsupported as reason:
-        textures.warn(
-            f"a volume is the same throughout, so {reason.output.title} is ignored and "
-            f'"{input.socket.name}" keeps the value typed into it.'
-        )
-        return input.typed()

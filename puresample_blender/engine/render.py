@@ -54,19 +54,19 @@ class PureSampleEngine(bpy.types.RenderEngine):
         if settings.denoise and not denoiser:
             self._warn("This Blender has no Open Image Denoise, so the image keeps its noise.")
         self.update_stats("", "Exporting the scene")
-        exported = export_scene(
+        warnings = export_scene(
             scene,
             depsgraph,
-            folder,
+            folder / "scene.xml",
             self.camera_override,
             guides=bool(denoiser),
             cancelled=self.test_break,
             announce=lambda text: self.update_stats("", text),
         )
-        for warning in exported.warnings:
+        for warning in warnings:
             self._warn(warning)
 
-        args = ["render", str(exported.path), "-o", str(folder / "image.npy")]
+        args = ["render", str(folder / "scene.xml"), "-o", str(folder / "image.npy")]
         args += ["--passes", str(folder), "--device", settings.device]
         process = BackendProcess(args + (["--denoiser", denoiser] if denoiser else []))
         for event in process.follow(self.test_break):

@@ -5,8 +5,6 @@ goes to that mode with the scene's own lights and world, which is EEVEE's render
 earlier lighting returns when it leaves the mode.
 """
 
-from collections.abc import Iterator
-
 import bpy
 
 _LIGHTING = {
@@ -29,9 +27,10 @@ def hand_over() -> float | None:
     shown = {w.screen: w.scene.render.engine for w in bpy.context.window_manager.windows}
     earlier = dict(_earlier)
     _earlier.clear()
-    for screen, shading in _shadings():
+    spaces = (each for screen in bpy.data.screens for area in screen.areas for each in area.spaces)
+    for shading in (space.shading for space in spaces if space.type == "VIEW_3D"):
         key = shading.as_pointer()
-        if shading.type == "RENDERED" and shown.get(screen) == "PURESAMPLE":
+        if shading.type == "RENDERED" and shown.get(shading.id_data) == "PURESAMPLE":
             _earlier[key] = earlier.get(key) or {name: getattr(shading, name) for name in _LIGHTING}
             shading.type = "MATERIAL"
             for name, rendered in _LIGHTING.items():
@@ -42,13 +41,6 @@ def hand_over() -> float | None:
             for name, value in earlier[key].items():
                 setattr(shading, name, value)
     return _POLL_SECONDS if _earlier else None
-
-
-def _shadings() -> Iterator[tuple[bpy.types.Screen, bpy.types.View3DShading]]:
-    for screen in bpy.data.screens:
-        for space in (space for area in screen.areas for space in area.spaces):
-            if space.type == "VIEW_3D":
-                yield screen, space.shading
 
 
 def unregister() -> None:

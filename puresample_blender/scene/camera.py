@@ -1,6 +1,5 @@
 """The scene's camera and frame, as a `blender_camera` sensor."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import bpy
@@ -11,31 +10,14 @@ from puresample.errors import PureSampleError
 from ..translate.view import View
 
 
-@dataclass
-class Frame:
-    """The full image's size in pixels, and the part of it that is rendered, from bottom left."""
-
-    width: int
-    height: int
-    columns: range
-    rows: range
-
-    @staticmethod
-    def of(render: bpy.types.RenderSettings) -> "Frame":
-        width = max(render.resolution_x * render.resolution_percentage // 100, 1)
-        height = max(render.resolution_y * render.resolution_percentage // 100, 1)
-        if not render.use_border:
-            return Frame(width, height, range(width), range(height))
-
-        def span(low: float, high: float, size: int) -> range:
-            # Blender multiplies in single precision, which decides where it rounds down.
-            return range(*(int(np.float32(edge) * np.float32(size)) for edge in (low, high)))
-
-        columns = span(render.border_min_x, render.border_max_x, width)
-        rows = span(render.border_min_y, render.border_max_y, height)
-        if not (columns and rows):
-            raise PureSampleError("The render region is empty. Enlarge it or turn it off.")
-        return Frame(width, height, columns, rows)
+def _rendered_pixels(render: bpy.types.RenderSettings, axis: str) -> tuple[range, int]:
+    """Return the pixels that are rendered along "x" or "y", and the full image's size there."""
+    size = max(getattr(render, f"resolution_{axis}") * render.resolution_percentage // 100, 1)
+    if not render.use_border:
+        return range(size), size
+    edges = (getattr(render, f"border_{end}_{axis}") for end in ("min", "max"))
+    # Blender multiplies in single precision, which decides where it rounds down.
+    return range(*(int(np.float32(edge) * np.float32(size)) for edge in edges)), size
 
 
 def export_camera(
@@ -50,13 +32,11 @@ def export_camera(
             f'The camera "{obj.name}" is of a type that PureSample cannot render. '
             "Make it Perspective or Orthographic, or render with Cycles."
         )
-    frame = Frame.of(render)
+    (columns, width), (rows, height) = (_rendered_pixels(render, axis) for axis in "xy")
+    if not (columns and rows):
+        raise PureSampleError("The render region is empty. Enlarge it or turn it off.")
     projection = obj.calc_matrix_camera(
-        depsgraph,
-        x=frame.width,
-        y=frame.height,
-        scale_x=render.pixel_aspect_x,
-        scale_y=render.pixel_aspect_y,
+        depsgraph, x=width, y=height, scale_x=render.pixel_aspect_x, scale_y=render.pixel_aspect_y
     )
 
     def edge(axis: int, share: float) -> float:
@@ -67,18 +47,18 @@ def export_camera(
         "type": "blender_camera",
         "to_world": np.array(obj.matrix_world.normalized()).tolist(),
         "orthographic": camera.type == "ORTHO",
-        "left": edge(0, frame.columns.start / frame.width),
-        "right": edge(0, frame.columns.stop / frame.width),
-        "bottom": edge(1, frame.rows.start / frame.height),
-        "top": edge(1, frame.rows.stop / frame.height),
+        "left": edge(0, columns.start / width),
+        "right": edge(0, columns.stop / width),
+        "bottom": edge(1, rows.start / height),
+        "top": edge(1, rows.stop / height),
         "near_clip": camera.clip_start,
         "far_clip": camera.clip_end,
         "filter_size": render.filter_size,
         **_lens(obj),
         "film": {
             "type": "hdrfilm",
-            "width": len(frame.columns),
-            "height": len(frame.rows),
+            "width": len(columns),
+            "height": len(rows),
             "pixel_format": "rgba" if render.film_transparent else "rgb",
             "rfilter": {"type": "box"},
         },

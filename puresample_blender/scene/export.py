@@ -1,13 +1,10 @@
 """The whole scene: an XML file, and beside it every file that it needs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import bpy
-
-from puresample.files import atomic_output
 
 from ..translate import export_parts
 from ..translate.purpose import Purpose
@@ -20,32 +17,27 @@ from .world import export_world
 from .writer import write_scene
 
 
-@dataclass
-class SceneExport:
-    path: Path
-    warnings: list[str]
-
-
 def export_scene(
     scene: bpy.types.Scene,
     depsgraph: bpy.types.Depsgraph,
-    folder: Path,
+    path: Path,
     camera: bpy.types.Object | None = None,
     guides: bool = False,
     owners: set[bpy.types.Object] | None = None,
     view_layer: bpy.types.ViewLayer | None = None,
     cancelled: Callable[[], bool] = lambda: False,
     announce: Callable[[str], None] = lambda text: None,
-) -> SceneExport:
-    """Write `folder`/scene.xml. With `guides`, its image has layers for a denoiser.
+) -> list[str]:
+    """Write the XML file `path`, and beside it what it needs. Return the warnings.
 
+    With `guides`, its image has layers for a denoiser.
     `depsgraph` gives the objects: all of them, or `owners` and what they instance.
     `view_layer` is the one that is rendered, if that is not the graph's own.
     While Cycles bakes, it tells `announce`, and raises `Cancelled` once `cancelled` is true.
     It runs no operator, so a render thread may call it.
     """
     warnings = list(omissions(scene, view_layer or depsgraph.view_layer, depsgraph, owners))
-    sensor = export_camera(scene, depsgraph, camera or scene.camera)
+    folder, sensor = path.parent, export_camera(scene, depsgraph, camera or scene.camera)
     with SecondBlender(scene.frame_current, cancelled, announce) as cycles:
         lighting, backdrop = export_world(scene, folder, warnings, cycles)
         purpose = Purpose(view=view_of(sensor), cycles=cycles)
@@ -63,7 +55,5 @@ def export_scene(
     plugins = [("integrator", integrator), ("sensor", sensor)]
     plugins += [("emitter", lighting)] if lighting else []
     plugins += export_shapes(parts, folder, warnings)
-    path = folder / "scene.xml"
-    with atomic_output(path) as scratch:
-        write_scene(plugins, scratch)
-    return SceneExport(path, list(dict.fromkeys(warnings)))
+    write_scene(plugins, path)
+    return list(dict.fromkeys(warnings))

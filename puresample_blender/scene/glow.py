@@ -36,33 +36,26 @@ class GlowReader(FieldReader):
     def glow(self, tree: bpy.types.NodeTree) -> Field:
         """Raises Unsupported where only Cycles can work it out."""
         surface = material_output(tree).get("Surface")
-        return self._shader(surface) if surface else Field(np.zeros(3))
+        return self.read(surface) if surface else Field(np.zeros(3))
 
-    def _shader(self, input: Input) -> Field:
-        shader = input.source()
-        if shader is None:
-            return Field(np.zeros(3))
-        if shader.socket.type != "SHADER":
-            return self.read(input)
+    def _light(self, shader: Output) -> Field | None:
         match shader.node.type:
             case "BACKGROUND" | "EMISSION":
                 colour, strength = (self.read(shader.input(key)) for key in ("Color", "Strength"))
-                result = combine(np.multiply, colour, strength)
+                return combine(np.multiply, colour, strength)
             case "ADD_SHADER":
-                result = combine(np.add, *(self._shader(shader.input(key)) for key in (0, 1)))
+                return combine(np.add, *(self.read(shader.input(key)) for key in (0, 1)))
             case "MIX_SHADER":
                 weight = self.read(shader.input(0))
                 if weight.domain is None and weight.values[0] in (0, 1):
-                    return self._shader(shader.input(1 + int(weight.values[0])))
-                sides = (self._shader(shader.input(key)) for key in (1, 2))
-                result = combine(lambda t, a, b: a + t.clip(0, 1) * (b - a), weight, *sides)
-            case _:
-                result = None
-        if result is None:
-            raise Unsupported(shader)
-        return result
+                    return self.read(shader.input(1 + int(weight.values[0])))
+                sides = (self.read(shader.input(key)) for key in (1, 2))
+                return combine(lambda t, a, b: a + t.clip(0, 1) * (b - a), weight, *sides)
+        return None
 
     def _evaluate(self, output: Output) -> Field:
+        if light := self._light(output):
+            return light
         if output.socket.identifier == "Is Camera Ray":
             self.depends_on_ray = True
             return Field(np.array([float(self._from_camera)]))

@@ -1,6 +1,7 @@
 """File > Export: the scene as a folder that `puresample render` renders anywhere."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import bpy
@@ -25,19 +26,15 @@ def export_folder(scene: bpy.types.Scene, view_layer: bpy.types.ViewLayer, path:
             tempfile.TemporaryDirectory(prefix=".puresample-", dir=path.parent) as staging,
             object_mode(objects),
         ):
-            exported = evaluate_for_render(
-                objects,
-                scene,
-                lambda graph: export_scene(
-                    scene, graph, Path(staging), owners=set(objects), view_layer=view_layer
-                ),
-            )
-            for asset in set(Path(staging).iterdir()) - {exported.path}:
+            staged, owners = Path(staging, "scene.xml"), set(objects)
+            export = partial(export_scene, scene, path=staged, owners=owners, view_layer=view_layer)
+            warnings = evaluate_for_render(objects, scene, export)
+            for asset in set(Path(staging).iterdir()) - {staged}:
                 asset.replace(path.parent / asset.name)
-            exported.path.replace(path)
+            staged.replace(path)
     except OSError as error:
         raise PureSampleError(f"Cannot write {path}: {error.strerror}.") from error
-    return exported.warnings
+    return warnings
 
 
 class PURESAMPLE_OT_export_scene(Action, ExportHelper, bpy.types.Operator):

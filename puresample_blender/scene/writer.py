@@ -6,6 +6,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from puresample.files import write_file
+
 # XML names the kind of each plugin, which a dictionary leaves out. It follows from the key.
 _KINDS = ("bsdf", "emitter", "film", "integrator", "rfilter", "sampler", "sensor", "shape")
 
@@ -15,7 +17,7 @@ def write_scene(plugins: list[tuple[str, dict[str, Any]]], path: Path) -> None:
     root = ElementTree.Element("scene", version="3.0.0")
     root.extend(_plugin(kind, values) for kind, values in plugins)
     ElementTree.indent(root)
-    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+    write_file(path, ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))
 
 
 def _plugin(kind: str, values: dict[str, Any]) -> ElementTree.Element:

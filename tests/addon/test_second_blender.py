@@ -62,7 +62,7 @@ def export(folder, **options):
     """The warnings, and the names of the files, which tell their contents."""
     folder.mkdir(exist_ok=True)
     graph = bpy.context.evaluated_depsgraph_get()
-    warnings = export_scene(bpy.context.scene, graph, folder, **options).warnings
+    warnings = export_scene(bpy.context.scene, graph, folder / "scene.xml", **options)
     return warnings, sorted(path.name for path in folder.iterdir())
 
 

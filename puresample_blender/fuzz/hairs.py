@@ -117,11 +117,8 @@ class _Builder:
         offset = graph.vector(
             "DIVIDE", graph.vector("SCALE", path, reach), graph.vector("ABSOLUTE", self._scale)
         )
-        moved = {
-            0: copies.outputs[0],
-            "Position": self._named("fuzz_root")["Attribute"],
-            "Offset": offset,
-        }
+        root = self._named("fuzz_root")["Attribute"]
+        moved = {0: copies.outputs[0], "Position": root, "Offset": offset}
         points = graph.shader("GeometryNodeSetPosition", moved)
 
         size = graph.vector("DOT_PRODUCT", graph.vector("ABSOLUTE", self._scale), (2 / 3,) * 3)
@@ -155,20 +152,10 @@ class _Builder:
         return self._graph.vector("CROSS_PRODUCT", normal, self._random(size))
 
     def _named(self, name: Value) -> bpy.types.NodeOutputs:
-        node = self._graph.node(
-            "GeometryNodeInputNamedAttribute", {"Name": name}, data_type="FLOAT_VECTOR"
-        )
-        return node.outputs
+        kind = "GeometryNodeInputNamedAttribute"
+        return self._graph.node(kind, {"Name": name}, data_type="FLOAT_VECTOR").outputs
 
-    def _stored(
-        self,
-        geometry: Value,
-        name: Value,
-        value: Value,
-        data_type: str = "FLOAT_VECTOR",
-        domain: str = "POINT",
-    ) -> Value:
+    def _stored(self, geometry: Value, name: Value, value: Value, **settings: str) -> Value:
         inputs = {0: geometry, "Name": name, "Value": value}
-        return self._graph.shader(
-            "GeometryNodeStoreNamedAttribute", inputs, data_type=data_type, domain=domain
-        )
+        settings.setdefault("data_type", "FLOAT_VECTOR")
+        return self._graph.shader("GeometryNodeStoreNamedAttribute", inputs, **settings)

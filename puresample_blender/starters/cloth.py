@@ -46,13 +46,8 @@ def chiffon(twist: float, cover: float, seed: int) -> list[Shape]:
     warp, weft = (Threads.alike(4, 1, width, width, slot) for slot in (0, 1))
     threads = interlace(twill(4, 1, 1), warp, weft, rng, slubs=0.12)
     # Crêpe: the hard twist changes hand from thread to thread, so that the cloth lies flat.
-    return [
-        shape
-        for hand in (0, 1)
-        for shape in _spun(
-            Yarn(5, twist=twist * (-1) ** hand, has_core=False), threads[hand::2], rng
-        )
-    ]
+    right, left = (Yarn(5, twist=angle, has_core=False) for angle in (twist, -twist))
+    return _spun(right, threads[::2], rng) + _spun(left, threads[1::2], rng)
 
 
 def knit(plies: int, twist: float, fuzz: float, seed: int) -> list[Shape]:

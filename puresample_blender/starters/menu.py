@@ -5,8 +5,7 @@ from pathlib import Path
 import bpy
 from bpy_extras.io_utils import ImportHelper
 
-from puresample.errors import PureSampleError
-
+from ..ui.common import Action
 from .catalogue import STARTERS, STRUCTURES
 from .drafts import SUFFIXES, add_draft, read_draft
 from .editing import make_property
@@ -34,29 +33,23 @@ def _operator(name: str) -> type:
     return type(f"PURESAMPLE_OT_add_{name}", (bpy.types.Operator,), members)
 
 
-class PURESAMPLE_OT_import_draft(bpy.types.Operator, ImportHelper):
+class PURESAMPLE_OT_import_draft(Action, bpy.types.Operator, ImportHelper):
     """Weave the smallest repeat of a weaver's draft, as a tile that is ready to bake"""
 
     bl_idname = "puresample.import_draft"
     bl_label = "Import Weaving Draft"
-    bl_options = {"REGISTER", "UNDO"}  # noqa: RUF012
 
     filter_glob: bpy.props.StringProperty(  # type: ignore[valid-type]
         default=";".join(f"*{suffix}" for suffix in SUFFIXES), options={"HIDDEN"}
     )
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
-        try:
-            draft = read_draft(Path(bpy.path.abspath(self.filepath)))
-        except PureSampleError as error:
-            self.report({"ERROR"}, str(error))
-            return {"CANCELLED"}
+    def run(self, context: bpy.types.Context) -> None:
+        draft = read_draft(Path(bpy.path.abspath(self.filepath)))
         add_draft(draft)
         for warning in draft.warnings:
             self.report({"WARNING"}, warning)
         picks, ends = draft.warp_on_top.shape
         self.report({"INFO"}, f"The repeat has {ends} ends and {picks} picks.")
-        return {"FINISHED"}
 
 
 class PURESAMPLE_MT_starters(bpy.types.Menu):

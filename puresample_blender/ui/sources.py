@@ -15,6 +15,8 @@ from .common import draw_text
 from .material_operators import worn_material
 from .measured import Measured
 
+_LAYER_BUTTONS = {"ADD": "ADD", "REMOVE": "REMOVE", "UP": "TRIA_UP", "DOWN": "TRIA_DOWN"}
+
 
 def _describe_bounds(tile: bpy.types.Object) -> tuple[str, str]:
     """The text and its icon."""
@@ -103,12 +105,7 @@ def _draw_layers(layout: bpy.types.UILayout, settings: bpy.types.PropertyGroup) 
         "PURESAMPLE_UL_layers", "", settings, "layers", settings, "layer_index", rows=4
     )
     buttons = row.column(align=True)
-    for action, icon in {
-        "ADD": "ADD",
-        "REMOVE": "REMOVE",
-        "UP": "TRIA_UP",
-        "DOWN": "TRIA_DOWN",
-    }.items():
+    for action, icon in _LAYER_BUTTONS.items():
         buttons.operator("puresample.edit_layers", text="", icon=icon).action = action
     if settings.layer_index >= len(settings.layers):
         draw_text(layout, "Add the base, then what lies on it.", icon="INFO")

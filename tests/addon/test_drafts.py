@@ -190,10 +190,68 @@ def test_the_repeat_tiles_the_whole_drawdown(save, seed, picks, ends, copies):
     assert np.array_equal(np.tile(found, (21, 21))[: len(whole), : len(whole.T)], whole)
 
 
+def twill(threads):
+    return [str(thread % 4 + 1) for thread in range(threads)]
+
+
 def test_a_wide_cloth_loses_its_selvedges(save):
     threads = ["1", "1", *["1", "2"] * 300, "2", "2"]
     draft = read_draft(save(PLAIN | {"THREADING": threads, "TREADLING": threads}))
     assert draft.warp_on_top.shape == (2, 2) and "borders" in draft.warnings[0]
+
+
+HEMMED = TWILL | {"TIEUP": [*TWILL["TIEUP"], "1,3", "2,4", "5", "6"]}
+TABBY = ["5", "6"] * 4
+
+
+@pytest.mark.parametrize(
+    ("sections", "left_out"),
+    [
+        ({"TREADLING": TABBY + twill(40) + TABBY}, "0 ends and 16 picks"),
+        ({"TREADLING": TABBY + twill(402)}, "0 ends and 8 picks"),
+        ({"THREADING": ["3", "1", *twill(24), "2", "4"]}, "4 ends and 0 picks"),
+        ({"THREADING": twill(200), "WARP COLORS": [2] * 5 + [1] * 190 + [2] * 5}, "10 ends"),
+        (
+            # Only the hems tell shaft 5 from shaft 1.
+            {
+                "THREADING": ["1", "2", "3", "4", "5", "2", "3", "4"] * 2,
+                "TIEUP": ["1,2,3,5", "2,3,4", "1,3,4,5", "1,2,4,5", "1,3", "2,4,5"],
+                "TREADLING": TABBY + twill(60) + TABBY,
+            },
+            "16 picks",
+        ),
+    ],
+)
+def test_hems_and_selvedges_are_left_out_with_a_note(save, sections, left_out):
+    draft, body = read_draft(save(HEMMED | sections)), read_draft(save(TWILL)).warp_on_top
+    assert any(np.array_equal(draft.warp_on_top, np.roll(body, turn, 1)) for turn in range(4))
+    assert left_out in draft.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("sections", "shape", "notes"),
+    [
+        ({"THREADING": twill(40), "WARP COLORS": [2] * 2 + [1] * 36 + [2] * 2}, (4, 40), 0),
+        ({"TREADLING": TABBY + twill(60)}, (68, 4), 0),
+        ({"TREADLING": (TABBY + twill(80) + TABBY) * 2}, (96, 4), 0),
+        ({"TREADLING": TABBY * 2 + twill(32) + TABBY * 2}, (64, 4), 0),
+        ({"TREADLING": TABBY + twill(80) + TABBY, "WEFT COLORS": [1] * 40}, (80, 4), 1),
+    ],
+)
+def test_stripes_are_not_taken_for_borders(save, sections, shape, notes):
+    draft = read_draft(save(HEMMED | sections))
+    assert (draft.warp_on_top.shape, len(draft.warnings)) == (shape, notes)
+
+
+@pytest.mark.parametrize(
+    ("spacing", "millimetres"),
+    [("", None), ("@@Warp Spacing\n4 4\n", 2.12), ("@@Weft Spacing\n2 2\n", 1.06)],
+)
+def test_a_dtx_has_a_size_only_if_it_has_a_spacing(save, spacing, millimetres):
+    text = "@@StartDTX\n@@Color Palet\n255,0,0\n0,0,255\n@@Threading\n1 2\n@@Tieup\n01\n10\n"
+    draft = read_draft(save(f"{text}@@Treadling\n1 2\n{spacing}@@EndDTX\n"))
+    assert draft.has_size == bool(millimetres)
+    assert draft.ends[0].spacing == draft.picks[0].spacing == pytest.approx(millimetres or 1)
 
 
 UNREPEATED = np.random.default_rng(0).integers(1, 3, 400).tolist()

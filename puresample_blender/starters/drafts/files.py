@@ -48,7 +48,12 @@ def read_pattern(path: Path, notes: list[str]) -> PatternData:
                 return dtx_to_wif.read_wpo(io.BytesIO(data), path.name)
             text = decode(data)
             if text.lstrip().startswith("@@StartDTX"):
-                return dtx_to_wif.read_dtx(io.StringIO(text), path.name)
+                pattern = dtx_to_wif.read_dtx(io.StringIO(text), path.name)
+                for side in ("warp", "weft"):
+                    # The library makes up a spacing where the file has none.
+                    if f"@@{side} spacing" not in text.lower():
+                        getattr(pattern, side).spacing = None
+                return pattern
             return dtx_to_wif.read_wif(io.StringIO(_tidy_wif(text, path.name, notes)), path.name)
     except PureSampleError:
         raise

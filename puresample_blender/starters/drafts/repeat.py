@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 
 MAX_CROSSINGS = 320 * 320
 _MAX_SHED_PAIRS = 4_000_000
+# A side of more threads is taken for a whole cloth, and one of fewer may be a single repeat.
+_WHOLE_CLOTH = 128
+_LEAST_INSIDE_BORDERS = 16
 _MILLIMETRES = {"cent": 10.0, "cm": 10.0, "inch": 25.4, "deci": 25.4 / 720}
 
 
@@ -70,16 +74,18 @@ def read_draft(path: Path) -> Draft:
     on_top = moves == pattern.is_rising_shed
 
     ends, picks, has_size = _threads(pattern, list(threading), list(sheds), path)
-    # Threads on different shafts may still weave alike.
-    same_end, same_pick = (
-        np.unique(on_top, axis=axis, return_inverse=True)[1].ravel() for axis in (1, 0)
-    )
-    columns = list(zip(same_end[of_end].tolist(), ends, strict=True))
-    rows = list(zip(same_pick[of_pick].tolist(), picks, strict=True))
-    across, along = _repeat(columns), _repeat(rows)
-    if len(across) * len(along) > MAX_CROSSINGS:
-        across, along = _repeat_inside_borders(columns), _repeat_inside_borders(rows)
-        warnings.append(f"{path.name} is too large with its borders, so they are left out.")
+    columns, rows = _woven(on_top.T, of_end, ends), _woven(on_top, of_pick, picks)
+    is_too_large = len(_repeat(columns)) * len(_repeat(rows)) > MAX_CROSSINGS
+    wide, long = _inside_borders(columns, is_too_large), _inside_borders(rows, is_too_large)
+    of_end, ends, of_pick, picks = of_end[wide], ends[wide], of_pick[long], picks[long]
+    if (len(ends), len(picks)) != (len(columns), len(rows)):
+        warnings.append(
+            f"The borders of {path.name} are left out as selvedges and hems: "
+            f"{len(columns) - len(ends)} ends and {len(rows) - len(picks)} picks. "
+            "If they belong to the pattern, save a draft that shows it twice."
+        )
+    across = _repeat(_woven(on_top[np.unique(of_pick)].T, of_end, ends))
+    along = _repeat(_woven(on_top[:, np.unique(of_end)], of_pick, picks))
     if len(across) * len(along) > MAX_CROSSINGS:
         raise _too_large(path, len(across), len(along))
     return Draft(
@@ -157,6 +163,12 @@ def _millimetres(unit: str | None) -> float:
     return next((mm for start, mm in _MILLIMETRES.items() if (unit or "").startswith(start)), 0.0)
 
 
+def _woven(on_top: np.ndarray, kinds: np.ndarray, threads: list[DraftThread]) -> list[tuple]:
+    """Pair each thread with a number for its weave, which threads on other shafts may share."""
+    weaves = np.unique(on_top, axis=0, return_inverse=True)[1].ravel()
+    return list(zip(weaves[kinds].tolist(), threads, strict=True))
+
+
 def _repeat(threads: Sequence[Hashable]) -> range:
     """The shortest start that repeats to the end. Its last copy may be cut, if it shows twice."""
     # Knuth, Morris and Pratt: for each start, the longest shorter start that it also ends with.
@@ -170,12 +182,26 @@ def _repeat(threads: Sequence[Hashable]) -> range:
     return range(period if 2 * period <= len(threads) else len(threads))
 
 
-def _repeat_inside_borders(threads: Sequence[Hashable]) -> range:
-    whole = _repeat(threads)
-    for share in (0.05, 0.15, 0.3):
-        border = int(share * len(threads))
-        inside = threads[border : len(threads) - border]
-        period = len(_repeat(inside))
-        if len(whole) == len(threads) and 1 < period < len(inside):
-            return range(border, border + period)
-    return whole
+def _inside_borders(threads: list[tuple], is_too_large: bool) -> slice:
+    """Find the threads between two hems or selvedges, or all of them if there are none.
+
+    In what may be a single repeat, a stripe of another colour or at one edge is no border.
+    """
+    count, weaves = len(threads), [weave for weave, _ in threads]
+    is_cloth = is_too_large or count > _WHOLE_CLOTH
+    if len(_repeat(threads if is_cloth else weaves)) < count:
+        return slice(None)
+    shares = (0.05, 0.1, 0.3 if is_too_large else 0.2)
+    # The weave alone shows the borders of a cloth whose stripes do not repeat.
+    for marks, share in product((threads, weaves), shares):
+        start, stop = int(share * count), count - int(share * count)
+        period = len(_repeat(marks[start:stop]))
+        if not 1 < period < stop - start:
+            continue
+        while start and marks[start - 1] == marks[start - 1 + period]:
+            start -= 1
+        while stop < count and marks[stop] == marks[stop - period]:
+            stop += 1
+        if is_cloth or (start and stop < count and stop - start >= _LEAST_INSIDE_BORDERS):
+            return slice(start, stop)
+    return slice(None)

@@ -50,6 +50,8 @@ BAD_FILES = [
     ("a.ply", PLY.format(1) + "0 0 0\n1 0 0\n0 1 0\n3 0 1 -1\n", "does not exist"),
     ("a.ply", PLY.format(10**9), "limit is 10,000,000"),
     ("a.ply", "solid", "damaged"),
+    ("a.wif", "[WIF]\nVersion=1.1\n", "weaving draft.*File > Import"),
+    ("a.DTX", "@@StartDTX\n", "weaving draft.*File > Import"),
     ("a.stl", "solid a\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\n", "cut short"),
     ("a.stl", bytes(80) + struct.pack("<I", 9) + bytes(99), "cut short"),
     ("a.glb", b"glTF" + struct.pack("<3I", 2, 999, 900), "cut short"),
@@ -91,6 +93,35 @@ def test_every_kind_of_ply_is_read(text, order, faces, tmp_path):
     mesh = read_mesh(tmp_path / "a.ply")
     assert mesh.face_normals().tolist() == [[0, 0, 1]] * 2
     assert mesh.attributes["vertex_color"][0] == pytest.approx([1, 0.5, 0], abs=0.005)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize(
+    "usual, odd",
+    [
+        ("end_header\n", "end_header\r\n"),
+        ("end_header\n", "end_header \n"),
+        ("ply\n", "ply\r\n"),
+        ("\n", "\r"),
+        (" ", " \t"),
+        (" 1.0", ""),
+        ("float x", "float x # across"),
+        ("element face", "obj_info scan\nMade by me\nelement face"),
+        (
+            "element face",
+            "comment format binary_big_endian, element a 999 end_header\nelement face",
+        ),
+        ("vertex_indices", "corners"),
+    ],
+)
+def test_a_ply_may_have_an_untidy_header(binary, usual, odd, tmp_path):
+    # The first byte of the binary rows is that of a line's end.
+    (x,) = struct.unpack("<f", b"\n\0\0\0")
+    rows = struct.pack("<9fB3i", x, 0, 0, 1, 0, 0, 0, 1, 0, 3, 0, 1, 2)
+    header = PLY.format(1).replace("ascii", "binary_little_endian" if binary else "ascii")
+    body = rows if binary else b".0 -.0 0.\n1.0 0 0\n0 1 0\n3 0.0 1.00 2\n"
+    (tmp_path / "a.ply").write_bytes(header.replace(usual, odd).encode() + body)
+    assert read_mesh(tmp_path / "a.ply").corners() == pytest.approx(np.eye(3, k=-1)[None])
 
 
 @given(st.lists(st.floats(0.1, 1), min_size=4, max_size=12), st.sampled_from([1, -1]))

@@ -27,6 +27,7 @@ SPELLINGS = {
     "UTF-16": CLEAN.encode("utf-16"),
     "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "Windows-1252 and CRLF": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "non-breaking spaces": CLEAN.replace(" = ", "\xa0=\u202f").replace("\n", "\n\u200b").encode(),
     "another case": SHOUTED.encode(),
 }
 
@@ -49,6 +50,13 @@ def test_a_recipe_may_be_saved_in_any_usual_way(spelling, load):
     assert (
         agreement(Sample(load(CLEAN), count=100), Sample(load(SPELLINGS[spelling]), count=100)) == 1
     )
+
+
+@pytest.mark.parametrize("quote", "'\"")
+def test_a_non_breaking_space_in_a_name_is_kept(quote, load, tmp_path):
+    write_obj(tmp_path / "my\xa0floor.obj", *FLOOR)
+    source = load(f"source = 'mesh' # it's\n[[part]]\nfile\xa0= {quote}my\xa0floor.obj{quote}")
+    assert [path.name for path in source.inputs.files.values()] == ["my\xa0floor.obj"]
 
 
 def bsdf(text):

@@ -73,6 +73,10 @@ _ADVICE = {
         "Convert it to MERL's .binary, or to an RGB .bsdf file of the RGL database.",
     ),
     "mtlx sbs sbsar mdl": ("a shader", "Export its height map as a PNG or an EXR."),
+    "wifw? dtx wpo": (
+        "a weaving draft",
+        "In Blender, use File > Import > Weaving Draft as PureSample Tile, and bake that tile.",
+    ),
     "json ya?ml xml": ("a description", "Recipes are written in TOML."),
     "puresample": ("a baked material", "Name the source that it was baked from."),
 }

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import tomllib
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +20,8 @@ from .kinds import KINDS
 from .table import Context, Table
 
 _MAX_RECIPE_BYTES = 4 << 20
+# Text from a web page or a mail has spaces that TOML refuses. In quotes they may be part of a name.
+_STRING_OR_SPACE = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|[^\S\n]|\u200b""")
 
 
 def load_source(path: Path | str, up: str | None = None) -> Source:
@@ -77,7 +80,7 @@ def source_from_dict(
 def _read_recipe(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _MAX_RECIPE_BYTES:
         raise PureSampleError(f"{path} is larger than the limit of 4 MB for a recipe.")
-    text = decode(path.read_bytes())
+    text = _STRING_OR_SPACE.sub(lambda found: found[1] or " ", decode(path.read_bytes()))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,7 +1,7 @@
 """PLY."""
 
-import io
 import re
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,11 @@ from .pieces import FLIP_V, Paint, Piece, Texture, check_count, linear, polygon_
 
 _GROUPS = {"normal": ["nx ny nz"], "uv": ["u v", "s t", "texture_u texture_v"]}
 _CORNERS = ("vertex_indices", "vertex_index")
+_TRIANGLES = {"face": {**dict.fromkeys(_CORNERS, 3), "texcoord": 6}}
+_BINARY_HEADER = re.compile(
+    rb"(?s).{0,65536}?[\r\n][ \t]*format\s+(binary_\w+).*?([\r\n])[ \t]*end_header[ \t\r]*?\2"
+)
+_DECLARATION = re.compile(r"(?m)^[ \t]*(?:element|property(?:\s+list\s+\S+)?)\s+\S+\s+\S+")
 
 
 def read_ply(path: Path, reading: Reading, painted: bool) -> list[Piece]:
@@ -21,7 +26,7 @@ def read_ply(path: Path, reading: Reading, painted: bool) -> list[Piece]:
         return []
     vertices, faces = ply["vertex"].data, ply["face"].data
     fields = faces.dtype.names
-    corners, sizes = _lists(faces[_CORNERS[0] if _CORNERS[0] in fields else _CORNERS[1]])
+    corners, sizes = _lists(faces[next((name for name in _CORNERS if name in fields), fields[0])])
 
     positions = _columns(vertices, "x y z").astype(float)
     attributes = _colours(vertices, "vertex")
@@ -62,34 +67,36 @@ def read_ply(path: Path, reading: Reading, painted: bool) -> list[Piece]:
 
 def _load(path: Path) -> tuple[plyfile.PlyData, list[str]]:
     """The file's elements, and the names of its textures."""
-    with path.open("rb") as stream:
-        head = stream.read(1 << 16)
-    is_binary = b"format binary" in head
-    header = decode(head.partition(b"end_header")[0] if is_binary else head)
-    header = header.partition("end_header")[0]
-    for element, count in re.findall(r"element\s+(\w+)\s+(\d+)", header):
-        check_count(path, int(count) // (1 if element == "face" else 3))
-        if int(count) > path.stat().st_size:
-            raise ValueError("it is cut short")
+    data = path.read_bytes()
+    if binary := _BINARY_HEADER.match(data):
+        header, body = decode(binary[0]), memoryview(data)[binary.end() :]
+    else:
+        header, _, rows = re.sub(r"(?m)^[ \t]+", "", decode(data)).partition("\nend_header")
+        # plyfile reads neither blank lines nor whole numbers with a point.
+        rows = re.sub(r"(?m)^(?:comment.*|\s*)\n|(?<=\d)\.0*(?!\S)", "", rows)
+        body = memoryview(rows.encode("ascii", "replace"))
+    if not header.lower().startswith("ply"):
+        raise ValueError("it does not start with `ply`")
     images = re.findall(r"(?im)^comment\s+TextureFile\s+(.*\S)", header)
-    if not is_binary:
-        # plyfile reads neither other encodings nor blank lines.
-        text = re.sub(r"(?m)^(?:comment.*|[ \t]*)\n", "", decode(path.read_bytes()))
-        text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text)
-        return plyfile.PlyData.read(io.BytesIO(text.encode("ascii", "replace"))), images
-
-    def read(**options: object) -> plyfile.PlyData:
-        if header.isascii():
-            return plyfile.PlyData.read(path, **options)
-        data = path.read_bytes()
-        end = data.index(b"end_header")
-        return plyfile.PlyData.read(io.BytesIO(re.sub(rb"[^\0-~]", b"?", data[:end]) + data[end:]))
-
-    try:
-        return read(known_list_len={"face": {**dict.fromkeys(_CORNERS, 3), "texcoord": 6}}), images
-    except plyfile.PlyElementParseError:
-        # Not only triangles, which is much slower to read.
-        return read(), images
+    # As in Blender, a header may have any other lines and words. plyfile would refuse them.
+    declared = "\n".join(" ".join(line.split()) for line in _DECLARATION.findall(header))
+    for element, count in re.findall(r"element (\S+) (\d+)", declared):
+        check_count(path, int(count) // (1 if element == "face" else 3))
+        if int(count) > len(data):
+            raise ValueError("it is cut short")
+    tidy = f"ply\nformat {binary[1].decode() if binary else 'ascii'} 1.0\n{declared}\nend_header\n"
+    # Only from a file does plyfile read all triangles at once.
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines([tidy.encode("ascii", "replace"), body])
+        copy.seek(0)
+        try:
+            return plyfile.PlyData.read(copy, known_list_len=_TRIANGLES), images
+        except plyfile.PlyElementParseError:
+            if not binary:
+                raise
+            # Not only triangles, which is much slower to read.
+            copy.seek(0)
+            return plyfile.PlyData.read(copy), images
 
 
 def _lists(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,9 +1,11 @@
 """Libraries, in this process and on a real Dask cluster on the loopback."""
 
+import os
 import shutil
 import socket
 import subprocess
 import sys
+import sysconfig
 import threading
 import time
 from pathlib import Path
@@ -25,6 +27,7 @@ from puresample.library.shelf import Shelf, name_sources
 from puresample.material import read_material
 from puresample.recipes import load_source
 from puresample.training.settings import BakeSettings
+from puresample.version import __version__
 
 OPTIONS = ["--quality=draft", "--effort=0.01", "--seed=5"]
 ODD = "R&D #1 é"
@@ -137,6 +140,9 @@ def test_a_missing_scheduler_or_dask_is_named(sources, tmp_path, capsys, monkeyp
         for address in (f"tcp://127.0.0.1:{closed.getsockname()[1]}", "", "nonsense://"):
             assert bake(sources, tmp_path, f"--scheduler={address}") == 1
             assert "No Dask scheduler answers" in capsys.readouterr().err
+        address = f"tls://127.0.0.1:{closed.getsockname()[1]}"
+        assert bake(sources, tmp_path, f"--scheduler={address}") == 1
+        assert "distributed.comm.tls" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert bake(sources, tmp_path, "--scheduler=") == 1
     assert 'pip install "dask[distributed]"' in capsys.readouterr().err
@@ -178,6 +184,37 @@ def has_ended(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def test_a_worker_without_puresample_is_named_and_lives(sources, tmp_path, capsys):
+    place = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, scheduler_kwargs=quiet, **place) as dask:
+        statuses, option = [], f"--scheduler={dask.scheduler_address}"
+        client = threading.Thread(
+            target=lambda: statuses.append(bake(sources[2:], tmp_path / "out", option)), daemon=True
+        )
+        client.start()
+        wait_for(lambda: dask.scheduler.tasks or statuses)
+        # With -S it has our packages, but does not follow the link to this checkout.
+        command = [sys.executable, "-S", "-m", "distributed.cli.dask_worker", "--host=127.0.0.1"]
+        command += ["--no-nanny", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        packages = os.environ | {"PYTHONPATH": sysconfig.get_path("purelib")}
+        worker = subprocess.Popen([*command, dask.scheduler_address], env=packages, cwd=tmp_path)
+        try:
+            # It joins after the check, and gets the task that was waiting.
+            client.join(120)
+            assert statuses == [1]
+            assert "No module named 'puresample'" in "".join(capsys.readouterr())
+            (address,), sent = dask.scheduler.workers, dask.scheduler.n_tasks
+            assert bake(sources[2:], tmp_path / "out", option) == 1
+            assert f"lack PureSample {__version__}: {address}" in capsys.readouterr().err
+            assert dask.scheduler.n_tasks == sent
+            with distributed.Client(dask, set_as_default=False) as other:
+                assert other.submit(abs, -1).result(60) == 1 and worker.poll() is None
+        finally:
+            worker.kill()
+            worker.wait()
 
 
 def test_a_worker_that_is_killed_in_mid_bake_loses_nothing(library, sources, tmp_path, monkeypatch):

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import operator
+import pickle
+import pkgutil
 import threading
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..errors import MissingExtraError, PureSampleError
 from ..progress import Reporter
 from ..training.settings import BakeSettings
+from ..version import __version__
 from .entries import Entry
 from .parcel import Parcel
 
@@ -50,6 +55,11 @@ class Cluster:
                 f"No Dask scheduler answers at {address!r} ({error}). Start one with "
                 "`dask scheduler`, and give the address that it prints, as tcp://HOST:8786."
             ) from error
+        except TypeError as error:
+            raise PureSampleError(
+                f"{address!r} needs certificates. Name them in Dask's configuration, under "
+                "distributed.comm.tls: ca-file, client.cert and client.key."
+            ) from error
 
     def close(self) -> None:
         self._client.close()
@@ -62,6 +72,7 @@ class Cluster:
         A source is sent only when a worker is idle, so no more are in memory than there are
         workers. If a worker dies, the scheduler hands its bake to another.
         """
+        self._check_workers()
         running: dict[Any, tuple[str, str]] = {}
         for name, source in sources:
             entry = Entry()
@@ -79,6 +90,16 @@ class Cluster:
         while running:
             yield from self._collect(running, reporter)
 
+    def _check_workers(self) -> None:
+        """Ask each worker for its release, by a function that every Python has."""
+        name, workers = "puresample.library.parcel:__version__", list(self._tasks_by_worker())
+        answers = self._client.run(pkgutil.resolve_name, name, workers=workers, on_error="return")
+        if unfit := [f"{at} ({answer})" for at, answer in answers.items() if answer != __version__]:
+            raise PureSampleError(
+                f"These workers lack PureSample {__version__}: {', '.join(unfit)}. "
+                "Install it in their Python and start them again, or stop them."
+            )
+
     def _tasks_by_worker(self) -> dict[str, Any]:
         with suppress(OSError, RuntimeError):
             if self._client.status == "running":
@@ -93,15 +114,20 @@ class Cluster:
         return next((worker for worker, tasks in workers if not tasks and worker not in taken), "")
 
     def _submit(self, parcel: Parcel, settings: BakeSettings, worker: str) -> Any:
+        from dask.task_spec import Task
+
         # A bake's process runs that module as a script, so the package must not import it.
         from .worker import bake_parcel
 
+        # A worker that joins later is not checked, and dies of a task that it cannot unpickle.
+        # Unpickled while it runs, the task only fails.
+        bake = Task(None, pickle.loads, pickle.dumps(partial(bake_parcel, parcel, settings)))
         place = {"workers": [worker], "allow_other_workers": True} if worker else {}
         with warnings.catch_warnings():
             # Dask would rather have large inputs scattered, but those die with their worker.
             warnings.filterwarnings("ignore", "Sending large graph")
             key = f"puresample-{uuid.uuid4().hex}"
-            future = self._client.submit(bake_parcel, parcel, settings, key=key, **place)
+            future = self._client.submit(operator.call, bake, key=key, **place)
         future.add_done_callback(lambda _: self._one_has_ended.set())
         return future
 
@@ -123,7 +149,7 @@ class Cluster:
             except (Exception, asyncio.CancelledError) as error:
                 self._tasks_by_worker()  # Raises if the cause is a lost scheduler.
                 entry = Entry(
-                    failure=f"The cluster cannot run the bake ({error}). The scheduler and every "
-                    "worker need the same Python and PureSample as this machine."
+                    failure=f"The cluster cannot run the bake ({error}). Every worker needs "
+                    "the same Python and PureSample as this machine."
                 )
             yield running.pop(future)[0], entry

@@ -5,7 +5,7 @@ INSTRUMENTS := .venv/instruments
 # What Blender's own process imports, which the extension brings as wheels.
 IN_BLENDER := charset-normalizer dtx-to-wif platformdirs tomli-w
 
-.PHONY: setup demo test lint bench extension extension-offline test-blenders
+.PHONY: setup demo validator test lint bench extension extension-offline test-blenders
 
 setup: $(READY)
 
@@ -20,6 +20,10 @@ $(READY): pyproject.toml
 
 demo: setup
 	$(BIN)/python examples/demo.py
+
+# Khronos' validator, without which its test is skipped. It needs Node.js, so `setup` leaves it out.
+validator: setup
+	npm install --silent --no-save --prefix .venv gltf-validator@2.0.0-dev.3.10
 
 test: setup
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile

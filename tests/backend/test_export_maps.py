@@ -3,9 +3,10 @@
 import io
 import json
 import math
-import shutil
 import struct
 import subprocess
+import sys
+from pathlib import Path
 
 import drjit as dr
 import mitsuba as mi
@@ -23,7 +24,7 @@ from puresample.export.pbr.model import Pbr
 from puresample.material import Level
 
 VALIDATE = """
-require("gltf-validator").validateBytes(new Uint8Array(require("fs").readFileSync(process.argv[1])))
+require(process.argv[2]).validateBytes(new Uint8Array(require("fs").readFileSync(process.argv[1])))
   .then(report => console.log(JSON.stringify(report.issues)))
 """
 
@@ -169,9 +170,9 @@ def test_the_gauzes_holes_are_clear_and_have_its_threads_colours(exported):
 
 
 def test_khronos_validator_finds_nothing(exported):
-    find = ["node", "-e", "require('gltf-validator')"]
-    if not shutil.which("node") or subprocess.run(find, capture_output=True).returncode:
-        pytest.skip("npm install gltf-validator")
-    for path in exported.glob("*.glb"):
-        issues = json.loads(subprocess.check_output(["node", "-e", VALIDATE, path]))
-        assert issues["numErrors"] == issues["numWarnings"] == 0, issues["messages"]
+    validator = Path(sys.prefix, "node_modules", "gltf-validator")
+    if not validator.is_dir():
+        pytest.skip("make validator")
+    command = ["node", "-e", VALIDATE, exported / "gauze.glb", validator]
+    issues = json.loads(subprocess.check_output(command))
+    assert issues["numErrors"] == issues["numWarnings"] == 0, issues["messages"]

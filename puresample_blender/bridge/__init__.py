@@ -3,7 +3,9 @@
 import importlib
 import re
 import sys
+import tomllib
 from collections.abc import Callable
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -19,7 +21,7 @@ _NAME = re.compile(r"mitsuba[-_ ]blender", re.IGNORECASE)
 
 _enabling: list[Hook] = []
 _attached: dict[str, Hook] = {}
-_unknown: set[tuple[str, tuple[int, ...]]] = set()
+_unknown: set[tuple[str, tuple[str, ...]]] = set()
 
 
 def register() -> None:
@@ -50,11 +52,15 @@ def _attach(addon: ModuleType) -> None:
     declared = getattr(addon, "bl_info", {})
     if not _NAME.search(f"{addon.__name__} {declared.get('name', '')}"):
         return
-    version = tuple(addon_utils.module_bl_info(addon)["version"])
+    # Blender reads no manifest of an extension that is installed as a legacy add-on.
+    if (manifest := Path(addon.__file__ or "").with_name("blender_manifest.toml")).is_file():
+        version = tuple(tomllib.loads(manifest.read_text("utf-8"))["version"].split("."))
+    else:
+        version = tuple(map(str, declared.get("version", ())))
     if earlier := _attached.pop(addon.__name__, None):
         earlier.remove()
     for adapter in _ADAPTERS:
-        if version[:2] in adapter.VERSIONS:
+        if ".".join(version[:2]) in adapter.VERSIONS:
             try:
                 module = importlib.import_module(f".{adapter.MODULE}", addon.__name__)
                 _attached[addon.__name__] = Hook(module, adapter.FUNCTION, adapter.convert)
@@ -64,6 +70,6 @@ def _attach(addon: ModuleType) -> None:
     if (addon.__name__, version) not in _unknown:
         _unknown.add((addon.__name__, version))
         print(
-            f"PureSample does not know mitsuba-blender {'.'.join(map(str, version))} and leaves it "
+            f"PureSample does not know mitsuba-blender {'.'.join(version)} and leaves it "
             "alone. Use the PureSample engine, or File > Export > PureSample Scene."
         )

@@ -8,7 +8,7 @@ import bpy
 from .material import Baked, declare_plugin
 from .options import for_stock_mitsuba
 
-VERSIONS = {(0, 1), (0, 5)}
+VERSIONS = {"0.1", "0.5"}
 MODULE, FUNCTION = "io.exporter.materials", "b_material_to_dict"
 
 

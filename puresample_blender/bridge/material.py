@@ -98,7 +98,13 @@ class Baked:
         self.context.log(
             message, "WARN" if self.contents.textured or self.contents.sheer else "INFO"
         )
-        return {"type": "twosided", "bsdf": {"type": "measured", "filename": f"{_FOLDER}/{name}"}}
+        # After Mitsuba 3.9.1 a mesh's frame follows its UVs only for a BSDF that is flagged as
+        # anisotropic, and `measured` is not. The weightless conductor lends it that flag. A flat
+        # `normalmap` would too, but its colour is no longer flat in a spectral variant.
+        measured = {"type": "measured", "filename": f"{_FOLDER}/{name}"}
+        flagged = {"type": "roughconductor", "alpha_u": 0.1, "alpha_v": 0.2}
+        blend = {"type": "blendbsdf", "weight": 0.0, "bsdf_0": measured, "bsdf_1": flagged}
+        return {"type": "twosided", "bsdf": blend}
 
     def _warn_of_sockets(self) -> None:
         if self.values.varying:

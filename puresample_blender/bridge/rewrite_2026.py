@@ -15,7 +15,7 @@ import puresample
 from .material import Baked, declare_plugin, their_mitsuba
 from .options import for_stock_mitsuba
 
-VERSIONS = {(0, 5)}
+VERSIONS = {"0.5"}
 MODULE, FUNCTION = "convert.export.materials", "convert_material"
 
 
@@ -27,7 +27,7 @@ def convert(original: Callable, context: Any, material: bpy.types.Material) -> A
     if _takes_plugin(is_render):
         meshes = sys.modules.get(original.__module__.rpartition(".")[0] + ".mesh")
         bsdf: dict[str, Any] | None = baked.as_plugin(lambda: _flips_v(meshes, baked))
-    elif is_render and ("mono" in variant or "polarized" in variant):
+    elif is_render and "mono" in variant:
         baked.warn(
             f"shows its Cycles nodes, since {variant} reads no measured BSDF. "
             "Choose scalar_rgb, or the PureSample engine."

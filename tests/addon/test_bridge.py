@@ -42,7 +42,7 @@ def test_real_export_matches_our_own(tmp_path):
 
 @pytest.fixture
 def stand_in(tmp_path, monkeypatch):
-    """Enables an add-on that has the rewrite's name and the two things of it that we use."""
+    """Enables an add-on with the rewrite's name, its manifest and the two things that we use."""
     package = tmp_path / "mitsuba_blender"
     (package / "convert" / "export").mkdir(parents=True)
     (package / "convert" / "export" / "materials.py").write_text(
@@ -57,8 +57,10 @@ def stand_in(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
 
     def enable(version):
+        (package / "blender_manifest.toml").write_text(
+            f'id = "mitsuba_blender"\nname = "Mitsuba Blender"\nversion = "{version}"\n'
+        )
         (package / "__init__.py").write_text(
-            f"bl_info = {{'name': 'Mitsuba Blender', 'version': {version}, 'blender': (4, 2, 0)}}\n"
             "from .convert.export import materials, mesh\n"
             "def register(): pass\n"
             "def unregister(): pass"
@@ -94,6 +96,7 @@ def load(mi, converted, folder):
     assert converted["emitter"] is None
     bsdf = converted["bsdf"]
     inner = bsdf.get("bsdf", bsdf)
+    inner = inner.get("bsdf_0", inner)
     inner["filename"] = str(folder / inner["filename"])
     return mi.load_dict(bsdf)
 
@@ -113,7 +116,7 @@ def dyed(name="weave"):
 
 
 def test_rewrite_shows_one_pattern_whether_or_not_it_flips_v(stand_in, mi, tmp_path):
-    materials, (baked, node) = stand_in((0, 5, 0)), dyed()
+    materials, (baked, node) = stand_in("0.5.0"), dyed()
     node.inputs["Rotation"].default_value = 0.4
     meshes = len(bpy.data.meshes)
     assert materials.convert_material(export_context(tmp_path, True), material()) == "theirs"
@@ -133,7 +136,7 @@ def test_rewrite_shows_one_pattern_whether_or_not_it_flips_v(stand_in, mi, tmp_p
 
 
 def test_rewrite_names_what_does_not_go_through(stand_in, mi, tmp_path, monkeypatch):
-    materials, (baked, node) = stand_in((0, 5, 0)), dyed("gauze")
+    materials, (baked, node) = stand_in("0.5.0"), dyed("gauze")
     noise = baked.node_tree.nodes.new("ShaderNodeTexNoise")
     baked.node_tree.links.new(noise.outputs["Color"], dye_inputs(node)["warp"])
     monkeypatch.delattr(sys.modules["mitsuba_blender"].mesh, "MeshData")
@@ -146,7 +149,7 @@ def test_rewrite_in_its_default_variant_renders_a_measured_bsdf(
     stand_in, mi, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("PURESAMPLE_EFFORT", "0.01")
-    materials, baked = stand_in((0, 5, 0)), without_nodes("slats")
+    materials, baked = stand_in("0.5.0"), without_nodes("slats")
     node = storage.find_group_node(baked)
     node.inputs["Rotation"].default_value, node.inputs["Tint"].default_value = 1.2, (1, 0.5, 1, 1)
     context = export_context(tmp_path, render=True)
@@ -169,6 +172,16 @@ def test_rewrite_in_its_default_variant_renders_a_measured_bsdf(
     assert errors[0] < 0.15 * np.mean(wanted) < 0.5 * min(errors[1:])
     assert "light that passes through" in context.warnings[-1]
     assert "llvm" not in " ".join(context.warnings)
+    # Without this flag, a Mitsuba after 3.9.1 does not turn the frame along the UVs.
+    assert mi.has_flag(measured.flags(), mi.BSDFFlags.Anisotropic)
+
+    mi.set_variant("scalar_spectral_polarized")
+    polarised = load(mi, materials.convert_material(context, baked), tmp_path)
+    si = mi.SurfaceInteraction3f()
+    si.wi, si.wavelengths = np.sqrt([0.5, 0, 0.5]), [540] * 4
+    green = np.array(polarised.eval(mi.BSDFContext(), si, (0, 0, 1)))[0, 0, 0]
+    assert green == pytest.approx(got[0][1], rel=0.25)
+    mi.set_variant("scalar_rgb")
 
     # XML has the plugin, unless it is for stock Mitsuba or for one that we do not run on.
     monkeypatch.setattr(bridge.material, "run_backend", None)
@@ -190,14 +203,14 @@ def test_rewrite_in_its_default_variant_renders_a_measured_bsdf(
 
 def test_rewrite_without_a_backend_keeps_the_cycles_nodes(stand_in, mi, tmp_path, monkeypatch):
     monkeypatch.setenv("PURESAMPLE_PYTHON", str(tmp_path / "no python"))
-    materials, context = stand_in((0, 5, 0)), export_context(tmp_path, render=True)
+    materials, context = stand_in("0.5.0"), export_context(tmp_path, render=True)
     mi.set_variant("scalar_rgb")
     assert materials.convert_material(context, baked_material()) == "theirs"
     assert "Cycles nodes" in context.warnings[0]
 
 
 def test_disabling_us_restores_their_function(stand_in):
-    materials = stand_in((0, 5, 0))
+    materials = stand_in("0.5.0")
     original = materials.convert_material.__wrapped__
     bridge.unregister()
     assert materials.convert_material is original
@@ -206,8 +219,21 @@ def test_disabling_us_restores_their_function(stand_in):
     assert materials.convert_material.__wrapped__ is original
 
 
+def test_the_older_generation_is_known_by_its_bl_info(stand_in, tmp_path):
+    package = tmp_path / "mitsuba_blender"
+    (package / "io" / "exporter").mkdir(parents=True)
+    (package / "io" / "exporter" / "materials.py").write_text("def b_material_to_dict(): pass")
+    (package / "__init__.py").write_text(
+        "bl_info = {'name': 'Mitsuba-Blender', 'version': (0, 1), 'blender': (2, 93, 0)}\n"
+        "def register(): pass\n"
+        "def unregister(): pass"
+    )
+    addon = addon_utils.enable("mitsuba_blender", default_set=True)
+    assert hasattr(addon.io.exporter.materials.b_material_to_dict, "__wrapped__")
+
+
 def test_unknown_version_is_named_once_and_left_alone(stand_in, capsys):
-    materials = stand_in((7, 1, 0))
+    materials = stand_in("7.1.0")
     bridge.unregister()
     bridge.register()
     assert capsys.readouterr().out.count("mitsuba-blender 7.1.0") == 1

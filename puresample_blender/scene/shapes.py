@@ -1,6 +1,7 @@
 """The scene's meshes and materials as Mitsuba shapes."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,7 @@ def export_shapes(parts: list[Part], folder: Path, warnings: list[str]) -> Plugi
             "bsdf": {"type": "ref", "id": bsdf["id"]},
         }
         if part.emission:
-            sampled = "mesh_attribute" not in json.dumps(part.emission)
+            sampled = not re.search("mesh_attribute|cycles_instanced", json.dumps(part.emission))
             emitter = {"type": "blender_emission", "radiance": part.emission, "sampled": sampled}
             shape["emitter"] = emitter
         count = len(part.matrices)
@@ -73,5 +74,6 @@ def _with_visibility(part: Part) -> dict[str, Any]:
 
 def _instances(shape: dict[str, Any], matrices: np.ndarray, name: str) -> Plugins:
     group = {"type": "shapegroup", "id": name, "shape": shape}
-    instance = {"type": "instance", "shape": {"type": "ref", "id": name}}
-    return [("shape", group), *(("shape", {**instance, "to_world": m.tolist()}) for m in matrices)]
+    instance = {"type": "blender_instance", "shape": {"type": "ref", "id": name}}
+    copies = ({**instance, "to_world": m.tolist(), "number": n} for n, m in enumerate(matrices))
+    return [("shape", each) for each in (group, *copies)]

@@ -1,10 +1,11 @@
 """The light that a surface shader gives off."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from .fields import Field, Unsupported, combine
+from .fields import Field, Unsupported
 from .graph import Input, Output
 from .textures import Textures
 
@@ -40,12 +41,7 @@ def radiance(input: Input, textures: Textures) -> Field:
     if shader is None or not any(emitters(input, textures)):
         return Field(np.zeros(3))
 
-    def apply(function: Callable[..., np.ndarray], *fields: Field) -> Field:
-        if result := combine(function, *fields):
-            return result
-        textures.warn(f"the light of {shader.title} is spread evenly: its textures do not line up.")
-        return Field(function(*(field.mean() for field in fields)))
-
+    apply = partial(textures.combined, shader)
     kind = shader.node.type
     if shader.socket.type != "SHADER":
         # A colour that is wired to a shader input glows.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from mathutils import Euler
 
+from .copies import read_name
 from .formulas import LUMINANCE, formula
 from .graph import Input, Output
 from .images import has_known_colors, linear_pixels
@@ -18,6 +19,7 @@ from .meshes import Patch
 from .sliders import marked_slider
 
 CORNERS = "corners"
+COPIES = "copies"
 FACING = "facing"
 # A value that depends on the view is a table over these cosines; negative ones are from behind.
 COSINES = np.linspace(-1, 1, 513)[None, :, None]
@@ -65,7 +67,7 @@ class Field:
 
     values: np.ndarray
     domain: Lookup | Sliding | str | None = None
-    """What the other axes run over: an image, a slider, CORNERS, FACING, or nothing."""
+    """What the other axes run over: an image, a slider, CORNERS, COPIES, FACING, or nothing."""
 
     def mean(self) -> np.ndarray:
         return self.values.reshape(-1, self.values.shape[-1]).mean(axis=0)
@@ -152,15 +154,17 @@ class FieldReader:
             return self._image(output).simplified()
         if kind == "TEX_CHECKER":
             return self._checker(output)
-        if kind in ("VERTEX_COLOR", "ATTRIBUTE"):
-            return self._attribute(output).simplified()
+        if kind in ("VERTEX_COLOR", "ATTRIBUTE", "OBJECT_INFO", "HAIR_INFO", "POINT_INFO"):
+            return self._attribute(output)
         if kind in ("FRESNEL", "LAYER_WEIGHT") or output.socket.identifier == "Backfacing":
             return self._facing(output)
         if found := formula(output):
             function, keys = found
             fields = [self.read(output.input(key)) for key in keys]
             # A curve of interpolated values is not the interpolation of the curve's values.
-            blurs = self._exact and any(field.domain == CORNERS for field in fields)
+            blurs = self._exact and any(
+                field.domain == CORNERS and np.ptp(field.values, axis=1).any() for field in fields
+            )
             if not blurs and (result := combine(function, *fields)):
                 return result
         raise Unsupported(output)
@@ -179,6 +183,9 @@ class FieldReader:
                 return Coordinates("UV", self._patch.mesh.render_uv), np.eye(4)
             if name == "Generated" or (name == "Object" and not node.object):
                 return Coordinates(name), np.eye(4)
+        is_named = node.type == "ATTRIBUTE" and source.socket.type != "VALUE"
+        if is_named and read_name(source.socket) in self._patch.mesh.uv_maps:
+            return Coordinates("UV", node.attribute_name), np.eye(4)
         if node.type == "MAPPING" and node.vector_type != "NORMAL" and source.input(0).source():
             coordinates, inner = self._coordinates(source.input(0), default)
             location, rotation, scale = self._placement(source)
@@ -250,26 +257,35 @@ class FieldReader:
         first, second = (self.constant(output.input(key), output) for key in ("Color1", "Color2"))
         return replace(factor, values=np.where(is_first, first, second))
 
-    def _attribute(self, output: Output) -> Field:
-        node, wanted = output.node, output.socket
+    def attribute(self, name: str) -> Field | None:
+        """Give an attribute of the instances or of the mesh, by its `read_name`."""
         self.has_read_mesh = True
+        if name in self._patch.copies:
+            return Field(self._patch.copies[name], COPIES).simplified()
+        values = self._patch.attribute(name)
+        return None if values is None else Field(values, CORNERS).simplified()
+
+    def _attribute(self, output: Output) -> Field:
+        node, wanted, name = output.node, output.socket, read_name(output.socket)
         if node.type == "VERTEX_COLOR":
             name = node.layer_name or self._patch.mesh.render_color
-        else:
-            name = node.attribute_name if node.attribute_type == "GEOMETRY" else ""
-        values = self._patch.attribute(name)
-        if values is None:
+        if (field := self.attribute(name)) is None:
             raise Unsupported(output)
-        if wanted.identifier == "Alpha":
-            return Field(values[..., 3:], CORNERS) if values.shape[-1] == 4 else Field(np.ones(1))
-        return Field(values[..., :3], CORNERS).converted("VECTOR", wanted.type)
+        values, width = field.values, field.values.shape[-1]
+        if wanted.identifier == "Alpha" and node.type != "OBJECT_INFO":
+            return replace(field, values=values[..., 3:]) if width == 4 else Field(np.ones(1))
+        if width == 2:
+            values = values[..., :1] if wanted.type == "VALUE" else values @ np.eye(2, 3)
+        return replace(field, values=values[..., :3]).converted("VECTOR", wanted.type).simplified()
 
     def _facing(self, output: Output) -> Field:
         cosine, is_front = np.abs(COSINES), COSINES >= 0
         if output.socket.identifier == "Backfacing":
             return Field(1.0 - is_front, FACING)
         if output.input("Normal").source():
-            self._warn(f"{output.title} is evaluated without its Normal input.")
+            self._warn(
+                f"{output.title} uses the surface's own normal in place of its Normal input."
+            )
         value = float(self.constant(output.input(0), output)[0])
         if output.socket.identifier == "Facing":
             blend = min(max(value, 0), 1 - 1e-5)

@@ -88,7 +88,7 @@ def _warn_of_a_tile(shader: Input, shift: Input, textures: Textures) -> None:
         )
     if source := shift.source():
         textures.warn(
-            f"the displacement from {source.title} is left out. "
+            f"the displacement from {source.title} is left out, and the mesh is used as it is. "
             "Use a Displace modifier or a Bump node."
         )
 

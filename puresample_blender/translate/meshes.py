@@ -10,10 +10,18 @@ import numpy as np
 
 from ..nodes.placement import BOX_BIAS, FALLBACK_TANGENT
 
+ALONG_HAIR = "PureSample hair"
+"""This UV map of a hair's tube has u from root to tip, and counts its rings."""
+ROOTS = "TEX_COORD:Generated"
+"""This attribute of particle hair takes the place of its Generated coordinates."""
 # For each type of attribute: the property that holds it, and its width.
 _ATTRIBUTE_LAYOUTS = {
     "FLOAT": ("value", 1),
     "INT": ("value", 1),
+    "INT8": ("value", 1),
+    "INT32_2D": ("value", 2),
+    "QUATERNION": ("value", 4),
+    "FLOAT2": ("vector", 2),
     "BOOLEAN": ("value", 1),
     "FLOAT_VECTOR": ("vector", 3),
     "FLOAT_COLOR": ("color", 4),
@@ -42,6 +50,10 @@ class Mesh:
     render_color: str = ""
     texture_space: tuple[np.ndarray, np.ndarray] = (np.zeros(3), np.ones(3))
     """Centre and half size of the box that Generated coordinates span."""
+
+    @property
+    def is_hair(self) -> bool:
+        return ALONG_HAIR in self.uv_maps
 
 
 def read_array(
@@ -103,6 +115,8 @@ class Patch:
     selection: np.ndarray
     to_world: np.ndarray
     """Of the first instance, for shaders that work in world space."""
+    copies: dict[str, np.ndarray] = field(default_factory=dict)
+    """What shaders read of each instance."""
 
     @cached_property
     def corners(self) -> np.ndarray:
@@ -128,6 +142,8 @@ class Patch:
         return np.where(np.linalg.norm(smooth, axis=-1, keepdims=True) > 0.5, smooth, flat)
 
     def generated(self) -> np.ndarray:
+        if (roots := self.attribute(ROOTS)) is not None:
+            return roots
         centre, half_size = self.mesh.texture_space
         return (self.positions - centre) / np.where(half_size == 0, 1, 2 * half_size) + 0.5
 

@@ -1,6 +1,6 @@
 """Shapes as PLY files, one for each material, with that material's translation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +8,14 @@ import bpy
 import numpy as np
 
 from .assets import store_mesh
+from .copies import alike
 from .materials import Look, MaterialTranslator
 from .meshes import Patch, area_vectors, unit
+from .procedurals import Entangled
 from .purpose import Purpose
 from .shapes import Shape, gather_shapes
+
+_MOST_GROUPS = 16
 
 
 @dataclass
@@ -54,13 +58,31 @@ class PartWriter:
         self._materials = MaterialTranslator(folder, warnings, purpose)
 
     def write(self, shape: Shape) -> list[Part]:
-        mesh, matrices = shape.mesh, shape.matrices
+        try:
+            return self._write(shape)
+        except Entangled as reason:
+            cause = reason.output.title
+        parts = []
+        for rows in alike(shape.copies, _MOST_GROUPS):
+            own = {name: values[rows] for name, values in shape.copies.items()}
+            if any(np.ptp(values, axis=0).any() for values in own.values()):
+                self._warnings.append(
+                    f'On "{shape.name}", {cause} is mixed with a texture, so the instances are '
+                    f"sorted into {_MOST_GROUPS} groups, and each group's mean is used."
+                )
+            means = {name: values.mean(axis=0) + 0 * values for name, values in own.items()}
+            parts += self._write(replace(shape, matrices=shape.matrices[rows], copies=means))
+        return parts
+
+    def _write(self, shape: Shape) -> list[Part]:
+        mesh, matrices, copies = shape.mesh, shape.matrices, shape.copies
         is_instanced = len(matrices) > 1
         applied = np.eye(4)
         if self._is_tile and not is_instanced:
             applied, matrices = matrices[0], applied[None]
         else:
-            matrices = _invertible(matrices)
+            matrices, kept = _invertible(matrices)
+            copies = {name: values[kept] for name, values in copies.items()}
         positions = mesh.positions @ applied[:3, :3].T + applied[:3, 3]
         corners = positions.astype(np.float32)[mesh.corner_vertices[mesh.triangles]]
         areas = np.abs(area_vectors(corners.astype(float))).sum(axis=1)
@@ -75,7 +97,7 @@ class PartWriter:
 
         parts = []
         for slot in np.unique(slots[is_sound]) if len(matrices) else ():
-            patch = Patch(mesh, np.flatnonzero(is_sound & (slots == slot)), shape.to_world)
+            patch = Patch(mesh, np.flatnonzero(is_sound & (slots == slot)), shape.to_world, copies)
             look = self._materials.translate(shape.materials[slot], patch, matrices)
             parts.append(
                 Part(
@@ -138,10 +160,13 @@ def _share_vertices(
     return corners[is_kept], (np.cumsum(is_kept) - 1)[stand_in].reshape(-1, 3)
 
 
-def _invertible(matrices: np.ndarray) -> np.ndarray:
-    """Drop instances that are scaled to nothing, and give flattened ones a trace of thickness."""
-    matrices = matrices[np.isfinite(matrices).all(axis=(1, 2))]
-    is_flat = np.linalg.det(matrices[:, :3, :3]) == 0
-    u, scales, v = np.linalg.svd(matrices[is_flat, :3, :3])
-    matrices[is_flat, :3, :3] = u * np.maximum(scales, 1e-5 * scales[:, :1])[:, None] @ v
-    return np.delete(matrices, np.flatnonzero(is_flat)[scales[:, 1] == 0], axis=0)
+def _invertible(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give flattened instances a trace of thickness. Return those with a size, and their rows."""
+    kept = np.flatnonzero(np.isfinite(matrices).all(axis=(1, 2)))
+    matrices = matrices[kept]
+    linear = matrices[:, :3, :3]
+    is_flat = np.abs(np.linalg.det(linear)) <= 1e-15 * np.abs(linear).max(axis=(1, 2)) ** 3
+    u, scales, v = np.linalg.svd(linear[is_flat])
+    linear[is_flat] = u * np.maximum(scales, 1e-5 * scales[:, :1])[:, None] @ v
+    empty = np.flatnonzero(is_flat)[scales[:, 1] == 0]
+    return np.delete(matrices, empty, axis=0), np.delete(kept, empty)

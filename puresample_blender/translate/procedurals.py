@@ -1,7 +1,7 @@
 """Inputs that only Cycles can work out, baked by it on copies of the mesh and the material."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import bpy
@@ -12,12 +12,14 @@ from puresample.errors import PureSampleError
 
 from ..nodes.graph import Graph
 from .atlas import MOST_TRIANGLES, Atlas
-from .fields import Coordinates, Field, Lookup, missing_image
+from .copies import read_name
+from .fields import COPIES, CORNERS, Coordinates, Field, Lookup, missing_image
 from .graph import Input, Output, group_output
 from .images import raw_pixels
-from .meshes import Patch, triangle_areas
+from .meshes import ROOTS, Mesh, Patch, read_array, triangle_areas
 from .purpose import Purpose
 from .scratch import Scratch
+from .strands import SIDES
 
 ATLAS = Lookup(Coordinates("Atlas"), ((1, 0, 0), (0, 1, 0), (0, 0, 1)), "bilinear", "clamp")
 TEXELS_WITHOUT_VIEW = 4**9
@@ -28,29 +30,37 @@ _WIDEST_TEXEL = 8
 _ATLAS_UV = "PureSample atlas"
 _ATTRIBUTE_TYPES = {
     1: ("FLOAT", "value"),
+    2: ("FLOAT2", "vector"),
     3: ("FLOAT_VECTOR", "vector"),
     4: ("FLOAT_COLOR", "color"),
 }
 # Nodes and outputs whose values a texture on a lone copy of the mesh cannot hold.
 _OF_THE_VIEW = {"FRESNEL", "LAYER_WEIGHT", "LIGHT_PATH", "CAMERA", "LIGHT_FALLOFF"}
 _VIEW_OUTPUTS = {"Incoming", "Backfacing", "Camera", "Window", "Reflection"}
-_OF_THE_SCENE = {
-    "OBJECT_INFO",
-    "PARTICLE_INFO",
-    "HAIR_INFO",
-    "POINT_INFO",
-    "AMBIENT_OCCLUSION",
-    "SHADERTORGB",
-    "SCRIPT",
+_STAND_INS = {
+    "OBJECT_INFO": "0",
+    "PARTICLE_INFO": "0",
+    "HAIR_INFO": "0",
+    "POINT_INFO": "0",
+    "AMBIENT_OCCLUSION": "the shade of the mesh on itself alone",
+    "SHADERTORGB": "black, as in Cycles",
+    "SCRIPT": "black",
 }
+_OF_THE_SURFACE = {"TEX_COORD", "UVMAP", "NEW_GEOMETRY", "TANGENT", "WIREFRAME", "BEVEL"}
 _IN_WORLD_SPACE = {
     "NEW_GEOMETRY",
-    "OBJECT_INFO",
     "VECT_TRANSFORM",
     "TANGENT",
     "VECTOR_DISPLACEMENT",
 }
 _LEANING = {"BUMP", "NORMAL_MAP", "DISPLACEMENT"}
+
+
+class Entangled(Exception):
+    """This output differs among the instances, and meets one that varies over their surface."""
+
+    def __init__(self, output: Output) -> None:
+        self.output = output
 
 
 @dataclass(frozen=True)
@@ -92,28 +102,53 @@ class ProceduralBaker:
     ) -> None:
         self._material, self._patch, self._matrices = material, patch, matrices
         self._view, self._warn = purpose.view, warn
-        self.cycles = purpose.cycles if len(patch.selection) <= MOST_TRIANGLES else None
+        self.cycles = purpose.cycles
         self.bake = cache(self._bake)
 
     def _bake(self, input: Input, kind: str, cause: Output) -> Field | None:
         """Return None, with a warning, if the input cannot be baked. `cause` needs Cycles."""
-        if not self.cycles:
+        patch, wanted, outputs = self._patch, Wanted.of(input, kind), list(input.upstream())
+        read = {read_name(output.socket): output for output in outputs}
+        read |= {o.node.layer_name: o for o in outputs if o.node.type == "VERTEX_COLOR"}
+        copies = {name: values for name, values in patch.copies.items() if name in read}
+        varied = [read[name] for name, values in copies.items() if np.ptp(values, axis=0).any()]
+        if varied and (wanted.is_direction or any(_is_of_surface(o, patch) for o in outputs)):
+            raise Entangled(varied[0])
+        is_sampled = varied or (patch.mesh.is_hair and not wanted.is_direction)
+        if not self.cycles or (len(patch.selection) > MOST_TRIANGLES and not is_sampled):
             self._warn(
                 f"{cause.title} cannot be translated here, so the input that it feeds keeps the "
                 "value typed into it. Bake it to an image."
             )
             return None
-        wanted = Wanted.of(input, kind)
-        key = (*baking_key(input, wanted, self._patch), self.atlas.uv)
+        if varied:
+            patch, atlas = _samples(patch, np.zeros(len(self._matrices), int), copies), None
+        else:
+            size = len(patch.mesh.positions)
+            same = {name: ("POINT", rows[:1].repeat(size, axis=0)) for name, rows in copies.items()}
+            mesh = replace(patch.mesh, attributes=patch.mesh.attributes | same)
+            patch, atlas = replace(patch, mesh=mesh, copies={}), None if is_sampled else self.atlas
+            if is_sampled:
+                _, firsts, rings = np.unique(patch.vertices // SIDES, True, True)
+                patch = _samples(patch, firsts, {})
+        key = (*baking_key(input, wanted, patch), atlas and atlas.uv)
         try:
-            arguments = (wanted, self._patch, self.atlas)
+            arguments = (wanted, patch, atlas)
             values = self.cycles.run(bake_input, self._material, input, arguments, key)
         except PureSampleError as error:
-            self._warn(f"{cause.title} is left out. {error} Bake it to an image.")
+            self._warn(
+                f"{cause.title} is left out, and the input that it feeds keeps the value typed "
+                f"into it. {error} Bake it to an image."
+            )
             self.cycles = None
             return None
-        for doubt in baking_doubts(input, self._patch, len(self._matrices) > 1):
+        for doubt in baking_doubts(input, patch, len(self._matrices) > 1):
             self._warn(doubt)
+        if is_sampled:
+            field = (
+                Field(values, COPIES) if varied else Field(values[rings.reshape(-1, 3)], CORNERS)
+            )
+            return field.simplified()
         if values.ndim == 1:
             return Field(values)
         if self._texels_wanted > _MOST_TEXELS * _WIDEST_TEXEL**2:
@@ -142,27 +177,75 @@ class ProceduralBaker:
         return Atlas(self._patch.planar_uv(self._patch.uv()), texels)
 
 
+def _is_of_surface(output: Output, patch: Patch) -> bool:
+    node = output.node
+    if read_name(output.socket) in patch.copies:
+        return False
+    if node.type.startswith("TEX_") and output.has("Vector") and node.type != "TEX_WHITE_NOISE":
+        return output.input("Vector").socket.enabled and not output.input("Vector").source()
+    name = getattr(node, "layer_name", read_name(output.socket)) or patch.mesh.render_color
+    return node.type in _OF_THE_SURFACE | _OF_THE_VIEW | _LEANING or name in patch.mesh.attributes
+
+
+def _samples(patch: Patch, corners: np.ndarray, more: dict[str, np.ndarray]) -> Patch:
+    """Make a tiny triangle at each of the patch's `corners`, with its attributes and `more`."""
+    source, numbers = patch.mesh, np.arange(len(corners))
+    triangle, corner = np.divmod(corners, 3)
+    points, loops = patch.positions[triangle, corner], patch.corners[triangle, corner].repeat(3)
+    on = {"FACE": source.polygons[patch.selection[triangle]], "CORNER": loops[::3]}
+    on["POINT"] = patch.vertices[triangle, corner]
+    values = {name: rows[on[domain]] for name, (domain, rows) in source.attributes.items()} | more
+    mesh = replace(
+        source,
+        positions=np.float32(points[:, None] + 1e-5 * np.abs(points).max() * np.eye(3)).reshape(
+            -1, 3
+        ),
+        corner_vertices=np.arange(len(loops)),
+        triangles=np.arange(len(loops)).reshape(-1, 3),
+        polygons=numbers,
+        normals=None,
+        uv_maps={name: uv[loops] for name, uv in source.uv_maps.items()},
+        attributes={name: ("FACE", rows) for name, rows in values.items()},
+    )
+    return Patch(mesh=mesh, selection=numbers, to_world=patch.to_world)
+
+
 def bake_input(
-    material: bpy.types.Material, scene: bpy.types.Scene, wanted: Wanted, patch: Patch, atlas: Atlas
+    material: bpy.types.Material,
+    scene: bpy.types.Scene,
+    wanted: Wanted,
+    patch: Patch,
+    atlas: Atlas | None,
 ) -> np.ndarray:
-    """The atlas's pixels, or one pixel if all are the same. It runs an operator."""
+    """The atlas's pixels, or one pixel if all are the same. It runs an operator.
+
+    Without an atlas, it gives the value at the first corner of each triangle.
+    """
+    channels = 1 if wanted.kind == "number" else 3
     with Scratch(scene) as scratch:
         scratch.scene.render.engine = "CYCLES"
         scratch.scene.cycles.samples = 1
         scratch.scene.cycles.use_denoising = False
-        width, height = atlas.size
+        width, height = atlas.size if atlas else (1, 1)
         image = bpy.data.images.new(
             "PureSample scratch", width, height, alpha=True, float_buffer=True, is_data=True
         )
         scratch.own(image).generated_color = (0, 0, 0, 0)
-        mesh = scratch.own(_copy_patch(patch, atlas.uv))
-        mesh.materials.append(_showing(material, wanted, image, scratch))
+        mesh = scratch.own(
+            _copy_patch(patch, atlas.uv if atlas else np.zeros((*patch.corners.shape, 2)))
+        )
+        mesh.materials.append(_showing(material, wanted, image, scratch, patch.mesh))
         obj = scratch.add_object(mesh)
         obj.matrix_world = Matrix(patch.to_world)
+        if not atlas:
+            colors = mesh.color_attributes
+            colors.active_color = colors.new("PureSample target", "FLOAT_COLOR", "CORNER")
+            scratch.bake(obj, target="VERTEX_COLORS")
+            return read_array(colors.active_color.data, "color", 4)[::3, :channels]
         scratch.bake(obj, margin=0, use_clear=False, uv_layer=_ATLAS_UV)
         pixels = raw_pixels(image)
     assert pixels is not None
-    values, is_baked = pixels[..., : 1 if wanted.kind == "number" else 3], pixels[..., 3] > 0.5
+    values, is_baked = pixels[..., :channels], pixels[..., 3] > 0.5
     used = values[is_baked]
     if len(used) and (used == used[0]).all():
         return used[0]
@@ -195,25 +278,29 @@ def baking_key(input: Input, wanted: Wanted, patch: Patch) -> tuple:
 
 
 def baking_doubts(input: Input, patch: Patch, is_instanced: bool) -> Iterator[str]:
-    """Where a bake of the input may differ from what Cycles renders."""
+    """Say what a bake of the input uses in place of what Cycles renders."""
     for output in input.upstream():
         node, name = output.node, output.socket.identifier
         is_geometry = node.type in ("NEW_GEOMETRY", "TEX_COORD")
-        is_foreign = getattr(node, "attribute_type", "GEOMETRY") != "GEOMETRY"
+        read = getattr(node, "layer_name", read_name(output.socket)) or patch.mesh.render_color
+        if read in {*patch.mesh.attributes, *patch.mesh.uv_maps, "position"}:
+            continue
         is_placed = name == "Position" or (name == "Object" and getattr(node, "object", None))
         if node.type in _OF_THE_VIEW or (is_geometry and name in _VIEW_OUTPUTS):
             yield f"{output.title} depends on the view, but is baked as seen head-on."
-        elif node.type in _OF_THE_SCENE or is_foreign or getattr(node, "from_instancer", False):
-            yield f"{output.title} is baked for a lone copy of the mesh, so it may differ."
+        elif node.type in _STAND_INS and name != "Material Index":
+            yield f'"{name}" of {output.title} is replaced by {_STAND_INS[node.type]}.'
+        elif getattr(node, "from_instancer", False) and name == "Generated":
+            yield f"{output.title} gives 0 in place of the instancer's Generated coordinates."
+        elif read.startswith("INSTANCER:") and bpy.app.version < (4, 5):
+            yield f"{output.title} gives black: attributes of instances need Blender 4.5."
         elif is_geometry and is_placed and is_instanced:
             yield f"{output.title} is baked for the first instance, and repeats on the others."
         elif node.type == "TEX_IMAGE" and not (node.image and node.image.original.size[0]):
             yield missing_image(output)
         elif node.type in ("ATTRIBUTE", "VERTEX_COLOR"):
-            mesh = patch.mesh
-            read = getattr(node, "attribute_name", None) or getattr(node, "layer_name", "")
-            if (read or mesh.render_color) not in {*mesh.attributes, *mesh.uv_maps, "position"}:
-                yield f'{output.title} reads "{read}", which is not on the mesh itself.'
+            name = getattr(node, "attribute_name", read)
+            yield f'{output.title} reads "{name}", which is not on the object, so black is used.'
 
 
 def _copy_patch(patch: Patch, atlas_uv: np.ndarray) -> bpy.types.Mesh:
@@ -234,13 +321,19 @@ def _copy_patch(patch: Patch, atlas_uv: np.ndarray) -> bpy.types.Mesh:
     mesh.texspace_location, mesh.texspace_size = source.texture_space
 
     # A mesh without UVs has zeros there, and must not get the atlas in their place.
-    uv_maps = {name: patch.uv(name) for name in source.uv_maps} or {"UVMap": 0 * atlas_uv}
+    uv_maps: dict = {source.render_uv or "UVMap": 0 * atlas_uv}
+    uv_maps |= {name: patch.uv(name) for name in source.uv_maps}
     for name, uv in {**uv_maps, _ATLAS_UV: atlas_uv}.items():
         layer = mesh.attributes.new(name, "FLOAT2", "CORNER")
         layer.data.foreach_set("vector", np.asarray(uv, np.float32).ravel())
     mesh.uv_layers.active = mesh.uv_layers[_ATLAS_UV]
-    mesh.uv_layers[source.render_uv or 0].active_render = True
-    for name in source.attributes.keys() - {"material_index", "sharp_face", "custom_normal"}:
+    mesh.uv_layers[0].active_render = True
+    for name in source.attributes.keys() - {
+        *uv_maps,
+        "material_index",
+        "sharp_face",
+        "custom_normal",
+    }:
         values = np.asarray(patch.attribute(name), np.float32)
         data_type, key = _ATTRIBUTE_TYPES[values.shape[-1]]
         mesh.attributes.new(name, data_type, "CORNER").data.foreach_set(key, values.ravel())
@@ -253,13 +346,19 @@ def _showing(
     wanted: Wanted,
     target: bpy.types.Image,
     scratch: Scratch,
+    mesh: Mesh,
 ) -> bpy.types.Material:
     """A copy of the material that emits what is wanted, and bakes to `target`."""
     copy = scratch.own(material.copy())
+    copied = [copy.node_tree]
+    for tree in copied:
+        for node in tree.nodes:
+            if node.type == "GROUP" and node.node_tree:
+                node.node_tree = scratch.own(node.node_tree.copy())
+                copied.append(node.node_tree)
     trees, groups = [copy.node_tree], []
     for name in wanted.groups:
         groups.append(trees[-1].nodes[name])
-        groups[-1].node_tree = scratch.own(groups[-1].node_tree.copy())
         trees.append(groups[-1].node_tree)
 
     graph = Graph(trees[-1])
@@ -286,7 +385,24 @@ def _showing(
         tree.nodes.remove(node)
     Graph(tree).node("ShaderNodeOutputMaterial", {0: shader}, is_active_output=True)
     tree.nodes.active = Graph(tree).node("ShaderNodeTexImage", image=target, select=True)
+    for tree in copied:
+        _read_from_mesh(tree, mesh)
     return copy
+
+
+def _read_from_mesh(tree: bpy.types.NodeTree, mesh: Mesh) -> None:
+    """Feed from the mesh's attributes what Cycles would know only of hair, points or instances."""
+    links = [(link.from_socket, link.to_socket) for link in tree.links if not link.is_muted]
+    for node in list(tree.nodes) if ROOTS in mesh.attributes else ():
+        is_solid = hasattr(node, "texture_mapping") and node.type != "TEX_IMAGE"
+        if is_solid and (vector := node.inputs.get("Vector")) and not vector.is_linked:
+            links.append((Graph(tree).node("ShaderNodeTexCoord").outputs["Generated"], vector))
+    for source, target in links:
+        if (name := read_name(source)) in mesh.attributes:
+            outputs = Graph(tree).node("ShaderNodeAttribute", attribute_name=name).outputs
+            index = {"RGBA": 0, "VECTOR": 1}.get(source.type, 2)
+            is_attribute = source.node.type == "ATTRIBUTE"
+            tree.links.new(outputs[source.name if is_attribute else index], target)
 
 
 def _as_bump(graph: Graph, shift: bpy.types.NodeSocket) -> bpy.types.NodeSocket:

@@ -10,6 +10,7 @@ from .baked import baked_bsdf
 from .directions import normal_map, tangent
 from .fields import Field, Unsupported
 from .graph import Input, Output
+from .hair import principled_hair
 from .textures import Plugin, Textures, rgb, two_sided
 
 _DISTRIBUTIONS = {"GGX": "ggx", "MULTI_GGX": "multi_ggx", "BECKMANN": "beckmann"}
@@ -37,7 +38,7 @@ def surface(input: Input, textures: Textures) -> Plugin | None:
         return None
     bsdf = _SHADERS.get(kind, _unknown)(shader, textures)
     if shader.has("Thin Film Thickness") and _is_used(shader, "Thin Film Thickness", textures):
-        textures.warn(f"the thin film of {shader.title} is left out.")
+        textures.warn(f"the thin film of {shader.title} is left out, and the bare surface is used.")
     if bsdf and shader.has("Normal") and (normals := normal_map(shader.input("Normal"), textures)):
         bsdf = {
             "type": "normalmap",
@@ -223,6 +224,7 @@ _SHADERS: dict[str, Callable[[Output, Textures], Plugin | None]] = {
     "BSDF_DIFFUSE": _diffuse,
     "BSDF_GLASS": _glass,
     "BSDF_GLOSSY": _glossy,
+    "BSDF_HAIR_PRINCIPLED": principled_hair,
     "BSDF_METALLIC": _metallic,
     "BSDF_PRINCIPLED": _principled,
     "BSDF_REFRACTION": _glass,

@@ -7,8 +7,9 @@ from typing import Any
 import bpy
 import numpy as np
 
-from .assets import store_pixels
+from .assets import store_array, store_pixels
 from .fields import (
+    COPIES,
     CORNERS,
     FACING,
     Coordinates,
@@ -17,10 +18,11 @@ from .fields import (
     Lookup,
     Sliding,
     Unsupported,
+    combine,
     coordinates_of,
 )
 from .graph import Input, Output
-from .meshes import Patch, triangle_areas, unit
+from .meshes import ALONG_HAIR, Patch, triangle_areas, unit
 from .procedurals import ATLAS, ProceduralBaker
 from .purpose import Purpose
 from .sliders import ROUGHNESS, marked_slider
@@ -63,14 +65,14 @@ class Textures:
         self.patch, self.purpose, self.folder, self.warn = patch, purpose, folder, warn
         self._baker = ProceduralBaker(material, patch, matrices, purpose, warn)
         is_coarse = purpose.is_tile or len(patch.selection) < _COARSE_TRIANGLES
-        is_exact = is_coarse and bool(self._baker.cycles)
+        is_exact = is_coarse and not patch.mesh.is_hair and bool(self._baker.cycles)
         self.reader = FieldReader(patch, warn, is_exact, purpose.has_sliders)
         self.handedness = -1 if np.linalg.det(patch.to_world[:3, :3]) < 0 else 1
         self.displaced: Plugin | None = None
         """The normal that the material's displacement gives to shaders with none of their own."""
         # In a rendered scene, Mitsuba's own instances interpolate vertex attributes wrongly.
         self._per_face = len(matrices) > 1 and not purpose.is_tile
-        self._coordinates: Coordinates | None = None
+        self._coordinates = Coordinates("UV", ALONG_HAIR) if patch.mesh.is_hair else None
         self._mapped: list[Coordinates] = []
         self._attributes: dict[str, np.ndarray] = {}
         self._tangents: dict[str, np.ndarray] = {}
@@ -98,6 +100,15 @@ class Textures:
                     f"{cause.title}. Let it mix two shaders instead."
                 )
         return self._baker.bake(input, kind, cause)
+
+    def combined(self, user: Output, function: Callable[..., np.ndarray], *fields: Field) -> Field:
+        """Give `function` of the inputs of `user`. The first that varies says over what."""
+        if result := combine(function, *fields):
+            return result
+        self.warn(f"the textures of {user.title} do not line up, so means replace all but one.")
+        first = next(field for field in fields if field.domain)
+        values = (field.values if field is first else field.mean() for field in fields)
+        return Field(function(*values), first.domain)
 
     def number(self, input: Input, low: float = 0, high: float = 1) -> float | Plugin:
         field = self.field(input)
@@ -129,6 +140,10 @@ class Textures:
         return texture
 
     def texture(self, field: Field) -> Plugin:
+        if field.domain == COPIES:
+            rows = store_array(self.folder, (field.values * np.ones(3)).astype(np.float32))
+            faces = 0 if self.purpose.is_tile else len(self.patch.selection)
+            return {"type": "cycles_instanced", "filename": rows, "faces": faces}
         if field.domain == CORNERS:
             name = f"value{len(self._attributes)}"
             self._attributes[name] = field.values * np.ones(3)

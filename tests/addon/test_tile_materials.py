@@ -319,7 +319,7 @@ def lit_noise(tree):
     [
         (lambda: painted(missing_image), ("Image Texture", "Gone", "missing")),
         (lambda: painted(lit_noise), ("Layer Weight", "head-on")),
-        (lambda: painted(lambda t: output(t, "ObjectInfo", "Random")), ("Object Info",)),
+        (lambda: painted(lambda t: output(t, "ParticleInfo", "Age")), ("Particle Info", "by 0")),
         (lambda: painted(lambda t: output(t, "VertexColor")), ("Color Attribute", "not on")),
         (lambda: material("BsdfToon"), ("Toon BSDF", "diffuse")),
         (lambda: material("Emission"), ('"Emission"', "only reflects")),

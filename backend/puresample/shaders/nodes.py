@@ -15,6 +15,7 @@ import drjit as dr
 import mitsuba as mi
 
 from . import tables
+from .fibre import Fibre
 from .lobes import Dielectric, Facets, Lambert, Lobe, OrenNayar, Reflection, Sheen, Split
 
 # A node's parameters at one point, with `wi` (above the surface) and `is_front`.
@@ -237,6 +238,10 @@ def refraction(p: Point) -> Iterator[Lobe]:
     yield _refractive(p, p.color, p.color, split)
 
 
+def hair(p: Point) -> Iterator[Lobe]:
+    yield Fibre(p)
+
+
 # Blender 5.3 changed the rough diffuse term, and how a partial coat tints.
 _VERSION = {"since_5_3": 0.0}
 _PRINCIPLED = {
@@ -258,6 +263,7 @@ _PRINCIPLED = {
     "sheen_tint": _WHITE,
 }
 _GLASS = {**_GLOSSY, "color": _WHITE, "roughness": 0.0, "ior": 1.5}
+_HAIR = {"roughness": 0.3, "radial_roughness": 0.3, "roughness_factor": 1.0, "coat": 0.0}
 
 NODES = {
     "principled": Node(principled, _PRINCIPLED),
@@ -267,6 +273,7 @@ NODES = {
     "glossy": Node(glossy, {**_ANISOTROPIC, "color": _GREY}),
     "metallic": Node(metallic, {**_ANISOTROPIC, "base_color": _GREY, "edge_tint": _WHITE}),
     "conductor": Node(conductor, {**_ANISOTROPIC, "eta": (0.2, 0.2, 0.2), "k": (3.0, 3.0, 3.0)}),
+    "hair": Node(hair, {**_HAIR, "color": _GREY, "ior": 1.55, "tilt": 0.0}),
     "glass": Node(glass, _GLASS),
     "refraction": Node(refraction, {**_GLASS, "distribution": "ggx"}),
 }

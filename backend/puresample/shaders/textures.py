@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import drjit as dr
 import mitsuba as mi
+import numpy as np
 
 from ..sources.lookups import Lookup
+from ..sources.tables import upload
 from .mapping import Mapping, Slopes
 
 
@@ -29,6 +31,28 @@ def red(props: mi.Properties) -> Lookup:
     """The first channel of `color` as a number, which a mesh's colour attribute cannot give."""
     color = props["color"]
     return lambda si, active: color.eval_3(si, active).x
+
+
+def front(props: mi.Properties) -> Lookup:
+    """This is 1 on the front of a face and 0 on its back, whatever its smooth normal says."""
+    return lambda si, active: dr.select(dr.dot(si.n, si.to_world(si.wi)) > 0, mi.Float(1), 0)
+
+
+def instanced(props: mi.Properties) -> Lookup:
+    """Each instance has a row of the n x 3 array in the .npy file `filename`.
+
+    A tile passes the instance's number in `dn_dv`. In a scene, copies of so many `faces` follow
+    each other in one mesh, or else are Mitsuba's instances with the attribute `number`.
+    """
+    rows = np.load(str(mi.file_resolver().resolve(props["filename"]))).astype(np.float32)
+    table, last, faces = upload(rows), len(rows) - 1, props.get("faces", 0)
+
+    def lookup(si: mi.SurfaceInteraction3f, active: mi.Bool) -> mi.Color3f:
+        number = si.instance.eval_attribute_1("number", si, active) if faces else si.dn_dv.x
+        row = mi.UInt32(number) + (si.prim_index // faces if faces else 0)
+        return dr.gather(mi.Color3f, table, dr.minimum(row, last), active)
+
+    return lookup
 
 
 def product(props: mi.Properties) -> Lookup:
@@ -104,4 +128,4 @@ def _encoded(normal: mi.Vector3f) -> mi.Vector3f:
     return dr.select(is_sound, dr.normalize(normal), mi.Vector3f(0, 0, 1)) / 2 + 0.5
 
 
-TEXTURES = (bump, curve, direction, mapped, product, red, unplaced)
+TEXTURES = (bump, curve, direction, front, instanced, mapped, product, red, unplaced)

@@ -16,6 +16,7 @@ def register(variant: str) -> None:
         importlib.reload(module)
     mi.register_sensor("blender_camera", camera.BlenderCamera)
     mi.register_shape("blender_copies", copies.load_copies)
+    mi.register_shape("blender_instance", copies.load_instance)
     mi.register_emitter("blender_emission", emission.BlenderEmission)
     mi.register_integrator("blender_path", integrator.BlenderPath)
     mi.register_bsdf("blender_visibility", visibility.BlenderVisibility)

@@ -8,6 +8,15 @@ import numpy as np
 from ...runtime.memory import aligned
 
 
+def load_instance(props: mi.Properties) -> mi.Shape:
+    """Load one of Mitsuba's instances, with the attribute `number` for `cycles_instanced`."""
+    placed = {"type": "instance", "shape": props["shape"], "to_world": props["to_world"]}
+    instance = mi.load_dict(placed)
+    number = mi.load_dict({"type": "uniform", "value": float(props["number"])})
+    instance.add_texture_attribute("number", number)
+    return instance
+
+
 def load_copies(props: mi.Properties) -> mi.Mesh:
     """The PLY `filename` at each of the n x 3 x 4 matrices in the .npy file `instances`."""
     resolve = mi.file_resolver().resolve

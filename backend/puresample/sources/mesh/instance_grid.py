@@ -30,6 +30,8 @@ class Scatter:
     matrices: np.ndarray
     boxes: np.ndarray
     """[segment, low and high, axis]"""
+    numbers: np.ndarray
+    """The place that each matrix had before they were sorted."""
 
 
 @dataclass(frozen=True)
@@ -54,14 +56,15 @@ def make_scatter(mesh: Mesh, matrices: np.ndarray, size: np.ndarray, all_instanc
             "triangles in all. Shorten them, or enlarge the tile."
         )
     # Neighbours in space become neighbours in memory.
-    matrices = matrices[np.lexsort((origins[:, 0], np.floor(origins[:, 1] * 128)))]
+    numbers = np.lexsort((origins[:, 0], np.floor(origins[:, 1] * 128)))
     mesh = mesh.placed((np.column_stack([np.eye(3), -centre]) / extent[:, None])[None])
 
     lengths = np.median(np.linalg.norm(matrices[:, :, :3], axis=1), axis=0)
     area = np.linalg.norm(Mesh(mesh.positions * lengths, mesh.faces).face_normals(), axis=1).sum()
     most = np.clip(_SEGMENT_BUDGET // all_instances, 1, MAX_SEGMENTS)
     count = int(np.clip(2 * lengths.max() ** 2 / area, 1, most))
-    return Scatter(mesh, matrices, _segment_boxes(mesh, int(lengths.argmax()), count))
+    boxes = _segment_boxes(mesh, int(lengths.argmax()), count)
+    return Scatter(mesh=mesh, matrices=matrices[numbers], boxes=boxes, numbers=numbers)
 
 
 def _segment_boxes(mesh: Mesh, axis: int, count: int) -> np.ndarray:

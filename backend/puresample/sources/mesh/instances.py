@@ -81,6 +81,7 @@ class Instances:
             own[:, 9:12], own[:, 12], own[:, 13:] = scatter.matrices[:, :, 3], index, place
             first += len(own)
         self._rows, self._boxes = upload(rows), upload(boxes)
+        self._numbers = upload(np.concatenate([each.numbers for each in scatters], dtype="f4"))
         self._triangles = Triangles(join(prototypes))
 
     def trace(self, origin: mi.Point3f, direction: mi.Vector3f, flight: Flight) -> Flight:
@@ -171,4 +172,5 @@ class Instances:
         matrix = dr.rcp(inverse)
         si.n, si.sh_frame.n = (dr.normalize(inverse.T @ normal) for normal in (si.n, si.sh_frame.n))
         si.dp_du, si.dp_dv = matrix @ si.dp_du, matrix @ si.dp_dv
+        si.dn_dv.x = dr.gather(mi.Float, self._numbers, flight.primitive.y - 1, active)
         return si, part

@@ -65,9 +65,13 @@ class Mesh:
             )
         return Mesh(positions.reshape(-1, 3), faces.reshape(-1, 3), attributes)
 
-    def in_part(self, index: int) -> Mesh:
-        """With the attribute `part`, which finds a face's BSDF after meshes are joined."""
-        part = np.full((len(self.positions), 1), index, np.uint16)
+    def in_part(self, index: int, copies: int = 1) -> Mesh:
+        """With the attribute `part`, which finds a face's BSDF after meshes are joined.
+
+        Where the mesh is so many `copies`, each adds its number times MAX_PARTS.
+        """
+        numbers = index + MAX_PARTS * np.arange(copies, dtype=np.uint32)[:, None]
+        part = numbers.repeat(len(self.positions) // copies, axis=0)
         return replace(self, attributes={**self.attributes, "part": part})
 
 

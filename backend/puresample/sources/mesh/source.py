@@ -41,13 +41,12 @@ def mesh_source(parts: Sequence[Part], tile: Sequence[float] | None = None) -> T
     _check_limit(kept_instances, MAX_INSTANCES, "instances")
     meshes, scatters = [], []
     for index, part in enumerate(parts):
-        mesh = part.mesh.in_part(index)
-        mesh = mesh if part.medium is None else mesh.facing_outwards()
+        mesh = part.mesh if part.medium is None else part.mesh.facing_outwards()
         matrices = to_tile[None] if part.instances is None else _compose(to_tile, part.instances)
         if index in kept:
-            scatters.append(make_scatter(mesh, matrices, size, kept_instances))
+            scatters.append(make_scatter(mesh.in_part(index), matrices, size, kept_instances))
             continue
-        mesh = snap_to_seams(mesh.placed(matrices), size, tolerance)
+        mesh = snap_to_seams(mesh.placed(matrices).in_part(index, part.copies), size, tolerance)
         if transmits(part.bsdf):
             mesh = _sunk(without_seam_walls(mesh, size, tolerance), clearance)
         meshes.append(mesh)

@@ -7,7 +7,7 @@ import mitsuba as mi
 import numpy as np
 
 from ..tables import gather_row, upload
-from .parts import Mesh
+from .parts import MAX_PARTS, Mesh
 
 
 class Triangles:
@@ -68,4 +68,5 @@ class Triangles:
             scale = dr.rcp(along_first.x * along_second.y - along_first.y * along_second.x)
             si.dp_du = (along_second.y * first - along_first.y * second) * scale
             si.dp_dv = (along_first.x * second - along_second.x * first) * scale
-        return si, part
+        si.dn_dv.x = mi.Float(part // MAX_PARTS)  # For the texture `cycles_instanced`.
+        return si, part % MAX_PARTS

@@ -80,11 +80,59 @@ def _fibres(folder: Path, count: int) -> str:
     )
 
 
+def _coloured(folder: Path, colours: int) -> str:
+    """Save a Blender tile of 100,000 instances in so many colours. `measure` exports it."""
+    import bpy
+
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    rng, count = np.random.default_rng(0), 100_000
+    mesh = bpy.data.meshes.new("Tile")
+    mesh.from_pydata((rng.random((count, 3)) * (1, 1, 0.02)).tolist(), [], [])
+    tints = np.resize(rng.random((colours, 4), np.float32), (count, 4))
+    mesh.attributes.new("tint", "FLOAT_COLOR", "POINT").data.foreach_set("color", tints.ravel())
+    paint = bpy.data.materials.new("Paint")
+    if colours > 1:
+        tint = paint.node_tree.nodes.new("ShaderNodeAttribute")
+        tint.attribute_type, tint.attribute_name = "INSTANCER", "tint"
+        base = paint.node_tree.nodes["Principled BSDF"].inputs["Base Color"]
+        paint.node_tree.links.new(tint.outputs["Color"], base)
+
+    tree = bpy.data.node_groups.new("Scatter", "GeometryNodeTree")
+    for way in ("INPUT", "OUTPUT"):
+        tree.interface.new_socket("Geometry", in_out=way, socket_type="NodeSocketGeometry")
+    kinds = ("MeshCylinder", "SetMaterial", "InstanceOnPoints")
+    flake, painted, scatter = (tree.nodes.new(f"GeometryNode{kind}") for kind in kinds)
+    flake.inputs["Radius"].default_value, flake.inputs["Depth"].default_value = 2e-3, 2e-4
+    painted.inputs["Material"].default_value = paint
+    tree.links.new(flake.outputs[0], painted.inputs[0])
+    tree.links.new(painted.outputs[0], scatter.inputs["Instance"])
+    tree.links.new(tree.nodes.new("NodeGroupInput").outputs[0], scatter.inputs["Points"])
+    tree.links.new(scatter.outputs[0], tree.nodes.new("NodeGroupOutput").inputs[0])
+    tile = bpy.data.objects.new("Tile", mesh)
+    tile.modifiers.new("Scatter", "NODES").node_group = tree
+    bpy.context.scene.collection.objects.link(tile)
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "tile.blend"))
+    return ""
+
+
+def _export(blend: Path) -> float:
+    """Write the recipe of a saved tile beside it, and return the seconds that this took."""
+    import bpy
+
+    from puresample_blender.translate import export_tile
+
+    bpy.ops.wm.open_mainfile(filepath=str(blend))
+    start = time.perf_counter()
+    export_tile(bpy.data.objects["Tile"], bpy.context.evaluated_depsgraph_get(), blend.parent)
+    return time.perf_counter() - start
+
+
 # Each kind starts with its usual size, which the others are compared with.
 TILES = {
     "mesh": (_mesh, [100_000, 1_000_000]),
     "heights": (_height_map, [1024, 3238, 4096]),
     "fibres": (_fibres, [10_000, 100_000, 1_000_000]),
+    "colours": (_coloured, [1, 100_000]),
 }
 
 
@@ -97,9 +145,10 @@ def measure(recipe: Path, quality: str | None) -> dict[str, float]:
 
     from puresample.recipes import load_source
 
+    exporting = sum(map(_export, recipe.parent.glob("*.blend")))
     start = time.perf_counter()
     source = load_source(recipe)
-    figures = {"load": time.perf_counter() - start}
+    figures = {"load": exporting + time.perf_counter() - start}
     count = 1 << 17
     random = np.random.default_rng(0).random((4, count), np.float32)
     wi = mi.warp.square_to_cosine_hemisphere(mi.Point2f(random[:2]))

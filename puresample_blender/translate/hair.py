@@ -42,7 +42,7 @@ def principled_hair(shader: Output, textures: Textures) -> Plugin:
         "color": textures.color_texture(color),
         "roughness": textures.roughness(shader.input("Roughness")),
         "radial_roughness": textures.roughness(shader.input(radial)),
-        "roughness_factor": textures.color_texture(varied("Random Roughness")),
+        "roughness_factor": textures.number_texture(varied("Random Roughness")),
         "coat": textures.number(shader.input("Coat")) if is_chiang else 0.0,
         "ior": textures.number(shader.input("IOR"), 1.001, 1000),
         "tilt": textures.number(shader.input("Offset"), -np.pi, np.pi),

@@ -61,7 +61,7 @@ class PartWriter:
         try:
             return self._write(shape)
         except Entangled as reason:
-            cause = reason.output.title
+            cause = str(reason)
         parts = []
         for rows in alike(shape.copies, _MOST_GROUPS):
             own = {name: values[rows] for name, values in shape.copies.items()}

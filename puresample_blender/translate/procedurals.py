@@ -57,10 +57,7 @@ _LEANING = {"BUMP", "NORMAL_MAP", "DISPLACEMENT"}
 
 
 class Entangled(Exception):
-    """This output differs among the instances, and meets one that varies over their surface."""
-
-    def __init__(self, output: Output) -> None:
-        self.output = output
+    """The node that it names differs among instances, and meets one that varies over each."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +110,7 @@ class ProceduralBaker:
         copies = {name: values for name, values in patch.copies.items() if name in read}
         varied = [read[name] for name, values in copies.items() if np.ptp(values, axis=0).any()]
         if varied and (wanted.is_direction or any(_is_of_surface(o, patch) for o in outputs)):
-            raise Entangled(varied[0])
+            raise Entangled(varied[0].title)
         is_sampled = varied or (patch.mesh.is_hair and not wanted.is_direction)
         if not self.cycles or (len(patch.selection) > MOST_TRIANGLES and not is_sampled):
             self._warn(

@@ -111,7 +111,9 @@ class Textures:
         return Field(function(*values), first.domain)
 
     def number(self, input: Input, low: float = 0, high: float = 1) -> float | Plugin:
-        field = self.field(input)
+        return self.number_texture(self.field(input), low, high)
+
+    def number_texture(self, field: Field, low: float = 0, high: float = np.inf) -> float | Plugin:
         field = Field(field.values.clip(low, high), field.domain)
         return self.texture(field) if field.domain else rounded(field.values)[0]
 

@@ -20,7 +20,7 @@ from addon.rendered_scenes import (
 )
 from puresample.sources.mesh import source
 from puresample_blender.scene import shapes
-from puresample_blender.translate import procedurals
+from puresample_blender.translate import parts, procedurals
 
 SIZE = 16
 RED, BLUE = (0.9, 0.1, 0.05, 1), (0.05, 0.2, 0.9, 1)
@@ -178,11 +178,6 @@ def assert_same_colours(ours, theirs):
         image[..., :3].reshape(4, len(image) // 4, 4, -1, 3).mean((1, 3))
         for image in (ours, theirs)
     )
-    print(
-        "RATIO",
-        ours.mean((0, 1)) / theirs.mean((0, 1)),
-        np.abs(ours - theirs).mean() / theirs.mean(),
-    )
     np.testing.assert_allclose(ours.mean((0, 1)), theirs.mean((0, 1)), rtol=0.1, atol=1e-4)
     assert np.abs(ours - theirs).mean() < 0.1 * theirs.mean()
 
@@ -241,9 +236,21 @@ def test_the_engine_colours_each_instance(merged, monkeypatch):
 
 
 def test_blond_hair_is_as_in_cycles():
-    floor, theirs = build(curves, hair_shader(Melanin=0.25, Random_Color=0.5), ground=0.2)
+    floor, theirs = build(
+        curves, hair_shader(Melanin=0.25, Random_Color=0.5, Random_Roughness=0.5), ground=0.2
+    )
     assert_tile_like(floor, theirs)
     assert_same_colours(render_export(), theirs)
+
+
+def test_many_instances_with_an_image_share_a_few_values_with_a_warning(monkeypatch):
+    monkeypatch.setattr(procedurals, "TEXELS_WITHOUT_VIEW", 32**2)
+    monkeypatch.setattr(parts, "_MOST_GROUPS", 2)
+    floor = add_floor()
+    objects(floor, painted(tinted_image))
+    exported = Exported(floor)
+    assert_warned(exported, "Attribute", "2 groups", "mean")
+    assert len(exported.parts) == 3
 
 
 def test_hair_has_a_dye_and_follows_the_roughness_slider():

@@ -176,6 +176,8 @@ class FieldReader:
             name = self._patch.mesh.render_uv if default == "UV" else ""
             return Coordinates(default, name), np.eye(4)
         node, name = source.node, source.socket.identifier
+        if read_name(source.socket) in self._patch.copies:
+            raise Unsupported(source)
         if node.type == "UVMAP" and not node.from_instancer:
             return Coordinates("UV", node.uv_map or self._patch.mesh.render_uv), np.eye(4)
         if node.type == "TEX_COORD" and not node.from_instancer:

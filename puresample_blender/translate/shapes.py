@@ -88,8 +88,8 @@ def gather_shapes(
                 copies = {name: found.repeat(len(points), axis=0) for name, found in copies.items()}
                 for name in sorted(names[look] & shape.copies.keys()):
                     copies[name] = np.tile(shape.copies[name], (len(shape.matrices), 1))
-                if "POINT_INFO:Position" in names[look]:
-                    copies["POINT_INFO:Position"] = centres.reshape(-1, 3)
+                for name in sorted(names[look] & {"POINT_INFO:Position", "NEW_GEOMETRY:Position"}):
+                    copies[name] = centres.reshape(-1, 3)
                 shape.matrices = (shape.matrices[:, None] @ points).reshape(-1, 4, 4)
             shape.copies = copies
     return [shape for look in shapes for shape, _ in shapes[look]]
@@ -137,7 +137,7 @@ def _read(
             yield shape(read_mesh(data)), None
     elif isinstance(data, bpy.types.Curves):
         yield shape(read_curves(data, names)), None
-    elif isinstance(data, bpy.types.PointCloud):
+    elif isinstance(data, bpy.types.PointCloud) and len(data.points):
         ball, points, values = read_points(data)
         yield replace(shape(ball), copies=values), points
     elif obj.type in ("VOLUME", "GPENCIL", "GREASEPENCIL"):

@@ -226,4 +226,5 @@ def read_points(cloud: bpy.types.PointCloud) -> tuple[Mesh, np.ndarray, dict[str
     matrices[:, :3, 3], matrices[:, 3, 3] = centres, 1
     values = {name: rows for name, (_, rows) in read_attributes(cloud).items()}
     values["POINT_INFO:Random"] = cycles_random(np.arange(len(centres)))
-    return mesh, matrices, values | {"POINT_INFO:Radius": radii[:, None], "position": centres}
+    values |= dict.fromkeys(("position", "TEX_COORD:Object"), centres)
+    return mesh, matrices, values | {"POINT_INFO:Radius": radii[:, None]}

@@ -204,6 +204,7 @@ CASES = {
     "hue of an instance": (on_points, hue("ObjectInfo", "Random")),
     "image of an instancer": (on_faces, image_of_instancer),
     "pair of a point": (cloud, attribute("pair")),
+    "image over points": (cloud, lambda t: waves(t, count=0.2, Vector=output(t, "TexCoord", 3))),
     "random of a point": (cloud, mixed("PointInfo", "Random")),
 }
 
@@ -261,6 +262,8 @@ def test_hair_has_a_dye_and_follows_the_roughness_slider():
     assert fibre["color"]["type"] == "dye"
     np.testing.assert_allclose(fibre["color"]["value"], np.exp([-0.2, -1, -2]), rtol=1e-5)
     assert fibre["roughness"]["factor"]["name"] == "Roughness"
+    red, green, blue = exported.albedo(count=2**10)
+    assert red > green > blue > 0
 
 
 def test_a_missing_attribute_is_named_with_what_stands_in():

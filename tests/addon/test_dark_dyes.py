@@ -8,7 +8,9 @@ import pytest
 from benchmarks import tiles
 from benchmarks.goniometer import add_sky, direction, render
 from benchmarks.swatch import Swatch
+from puresample.material import read_material
 from puresample.runtime.devices import select_variant
+from puresample_blender.launcher import run_backend
 
 COLOURS = [(0.001, 0.003, 0.01), (0.003, 0.003, 0.003), (0.05, 0.004, 0), (0.8, 0.4, 0.1)]
 
@@ -16,15 +18,15 @@ COLOURS = [(0.001, 0.003, 0.01), (0.003, 0.003, 0.003), (0.05, 0.004, 0), (0.8, 
 @pytest.mark.parametrize("finish", [tiles.diffuse, lambda dye: tiles.glossy(dye, 0.4)])
 def test_any_dye_has_the_albedo_of_its_walks(finish, tmp_path):
     select_variant("cpu")
-    from puresample.baking import bake
     from puresample.measure.accuracy import Probe
     from puresample.measure.lobes import View, walk_lobe
     from puresample.recipes import load_source
-    from puresample.training.settings import BakeSettings
 
     parts = [(mesh, finish(tiles.dye("pile", (0.5, 0.3, 0.2)))) for mesh, _ in tiles.ridge()]
-    source = load_source(tiles.write_tile(tmp_path, "ridge", parts))
-    material = bake(source, BakeSettings(quality="draft", device="cpu", effort=0.4))
+    recipe, baked = tiles.write_tile(tmp_path, "ridge", parts), tmp_path / "ridge.puresample"
+    options = ["--quality=draft", "--device=cpu", "--effort=0.4"]
+    run_backend(["bake", str(recipe), "-o", str(baked), *options])
+    source, material = load_source(recipe), read_material(baked)
     view, swatch = View(math.radians(35)), Swatch(material, size=32, samples=64)
     swatch.look(direction(view.theta, view.phi), 4)
     add_sky()

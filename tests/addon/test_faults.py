@@ -19,6 +19,7 @@ from puresample_blender.baking import results
 from puresample_blender.jobs import Job, State
 from puresample_blender.launcher import run_backend
 from puresample_blender.launcher.failures import explain
+from puresample_blender.launcher.interpreter import backend_python
 from puresample_blender.launcher.process import ReportingProcess
 from puresample_blender.starters import add_starter
 
@@ -162,13 +163,13 @@ def test_without_a_backend_the_message_says_what_to_install(monkeypatch, tmp_pat
     [
         (None, "PURESAMPLE_PYTHON, does not exist"),
         ("not a program", "Cannot run"),
-        (f'#!/bin/sh\nexec "{sys.executable}" -S "$@"', "is incomplete"),
+        ('#!/bin/sh\nexec "{backend}" -S "$@"', "is incomplete"),
     ],
 )
 def test_a_wrong_interpreter_is_explained(monkeypatch, tmp_path, script, message):
     python = tmp_path / "python"
     if script:
-        python.write_text(script)
+        python.write_text(script.format(backend=backend_python()))
         python.chmod(0o755)
     monkeypatch.setenv("PURESAMPLE_PYTHON", str(python))
     with pytest.raises(RuntimeError, match=message) as raised:
@@ -183,7 +184,7 @@ LATER_RELEASE = "import puresample.cli as c; c.__version__ = '9.0'; raise System
 def test_a_backend_of_another_release_is_noticed(monkeypatch, tmp_path, arguments):
     (tmp_path / "backend.py").write_text(LATER_RELEASE)
     python = tmp_path / "python"
-    python.write_text(f'#!/bin/sh\nshift 2; exec "{sys.executable}" "{tmp_path}/backend.py" "$@"')
+    python.write_text(f'#!/bin/sh\nshift 2; exec "{backend_python()}" "{tmp_path}/backend.py" "$@"')
     python.chmod(0o755)
     monkeypatch.setenv("PURESAMPLE_PYTHON", str(python))
     expected = f"^The backend is release 9.0, and the add-on is {__version__}.*Install Backend"

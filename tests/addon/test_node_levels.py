@@ -12,12 +12,13 @@ from benchmarks.goniometer import (
     Goniometer,
     add_plane,
     add_sky,
+    add_sun,
     direction,
     hue_gaps,
     render,
 )
 from benchmarks.swatch import Swatch
-from puresample.material import material_bytes
+from puresample.material import material_bytes, read_material
 from puresample.runtime.devices import select_variant
 from puresample_blender import storage
 
@@ -41,11 +42,23 @@ def mean(picture):
     return picture.mean((0, 1))
 
 
+def add_even_light():
+    """Before 5.0, a rough and tilted lobe reflects more of a world than its own value says.
+
+    It keeps the samples below its horizon. A sun as wide as the sky is lit by that value alone.
+    """
+    if bpy.app.version >= (5, 0):
+        add_sky()
+        return
+    sun = add_sun(towards(0, 0)).data
+    sun.angle, sun.energy, sun.cycles.use_multiple_importance_sampling = np.pi, np.pi, False
+
+
 class Shown:
     """One scene for many checks, since building a textured material's nodes takes seconds."""
 
-    def __init__(self, name, folder):
-        self.material, self._path = stored_materials.load(name), str(folder / "scene.blend")
+    def __init__(self, material, folder):
+        self.material, self._path = material, str(folder / "scene.blend")
         self._swatch = Swatch(self.material, size=32, samples=8)
         bpy.ops.wm.save_as_mainfile(filepath=self._path)
         self.bsdf, self.far_bsdf = map(load_bsdf, (self.material, self.material.from_afar()))
@@ -57,12 +70,12 @@ class Shown:
 
 @pytest.fixture(scope="module")
 def weave(tmp_path_factory):
-    return Shown("weave", tmp_path_factory.mktemp("weave"))
+    return Shown(stored_materials.load("weave"), tmp_path_factory.mktemp("weave"))
 
 
 @pytest.fixture(scope="module")
 def gauze(tmp_path_factory):
-    return Shown("gauze", tmp_path_factory.mktemp("gauze"))
+    return Shown(stored_materials.load("gauze"), tmp_path_factory.mktemp("gauze"))
 
 
 def test_threads_hide_each_other_as_in_the_bsdf(weave):
@@ -105,24 +118,25 @@ def test_a_fisheye_sees_no_detail_from_afar_even_at_its_rim(weave):
 def test_the_mean_over_the_tile_is_the_smooth_level_s_at_a_tilt(weave, degrees):
     swatch = weave.open()
     swatch.resize(96)
-    add_sky()
+    add_even_light()
     for width in (8, 400):
         swatch.look(towards(degrees, 0.4), width)
         albedo = mean(swatch.through(weave.far_bsdf.eval_diffuse_reflectance, 1))
         np.testing.assert_allclose(mean(render()), albedo, atol=0.015)
 
 
-@pytest.mark.parametrize("width", [2, 400])
-def test_dyes_give_the_bsdf_s_albedo(weave, width):
-    swatch = weave.open()
-    swatch.look(towards(30, 0.4), width)
-    add_sky()
+def test_dyes_give_the_bsdf_s_albedo():
+    """The fit in the weave of format 2 has no `term_gain` close up, and is 6 % off there."""
+    weave = read_material(stored_materials.FOLDER.with_name("format-3") / "weave.puresample")
+    swatch = Swatch(weave.repeating(), size=32, samples=64)
+    add_even_light()
     colours = {"warp": (0.02, 0.9, 0.3), "weft": (0.03, 0.1, 0.95)}
     swatch.dye(colours)
-    dyed = weave.material.in_colours(colours)
-    bsdf = load_bsdf(dyed if width < 10 else dyed.from_afar())
-    expected = swatch.through(bsdf.eval_diffuse_reflectance)
-    np.testing.assert_allclose(mean(render()), mean(expected), atol=0.015)
+    dyed = weave.repeating().in_colours(colours)
+    for width, level in ((2, dyed), (400, dyed.from_afar())):
+        swatch.look(towards(30, 0.4), width)
+        expected = swatch.through(load_bsdf(level).eval_diffuse_reflectance)
+        np.testing.assert_allclose(mean(render()), mean(expected), atol=0.015)
 
 
 def test_a_linked_dye_and_tint_do_what_constant_ones_do(gauze):

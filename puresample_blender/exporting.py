@@ -7,6 +7,7 @@ import numpy as np
 
 from puresample.export import choose_format
 from puresample.material.parameters import Parameter
+from puresample.material.primaries import REC709, Primaries, converted
 
 from . import baking, storage
 from .baking.options import effort
@@ -14,6 +15,7 @@ from .jobs import Job, Steps
 from .launcher import BackendProcess
 from .nodes import parameter_inputs
 from .nodes.placement import placement_matrix
+from .nodes.primaries import working_primaries
 from .nodes.sockets import INPUTS, OF_THE_MESH
 from .translate.graph import Input
 
@@ -31,6 +33,8 @@ class NodeValues:
     """From the mesh's UV, 3 × 3."""
     varying: list[str]
     """The names of the sockets that no constant stands for."""
+    primaries: Primaries
+    """These are the material's own. The values are in the working space."""
 
     @staticmethod
     def of(node: bpy.types.Node, groups: tuple[bpy.types.Node, ...] = ()) -> "NodeValues":
@@ -54,23 +58,32 @@ class NodeValues:
             for name, socket in INPUTS.items()
         }
         varying += [name for name in OF_THE_MESH if values[name].any() and name not in varying]
-        sockets = parameter_inputs(node, storage.stored_header(node.node_tree.original).parameters)
+        header = storage.stored_header(node.node_tree.original)
+        sockets = parameter_inputs(node, header.parameters)
         given = {p: p.limited(constant(socket)).tolist() for p, socket in sockets.items()}
         if values["Tint"].max() > 1 and "Tint" not in varying:
             varying.append("Tint above 1")
         scale, rotation, offset = (values[name] for name in PLACEMENT)
         to_tile = placement_matrix(scale, rotation[0], offset)
-        return NodeValues(given, values["Tint"].clip(0, 1).tolist(), to_tile, varying)
+        tint = values["Tint"].clip(0, 1).tolist()
+        return NodeValues(
+            parameters=given,
+            tint=tint,
+            to_tile=to_tile,
+            varying=varying,
+            primaries=header.primaries,
+        )
 
     def arguments(self) -> list[str]:
         """For `puresample export`."""
-        dyes = [f"--dye={p.name}={listed(v)}" for p, v in self.parameters.items() if p.is_colour]
-        sliders = [
-            f"--slider={p.name}={v[0]:.6g}"
-            for p, v in self.parameters.items()
-            if p.kind == "slider"
-        ]
-        return [*dyes, *sliders, f"--tint={listed(self.tint)}", *effort()]
+
+        def rgb(colour: list[float], wanted: Primaries) -> str:
+            return listed(converted(colour, working_primaries(), wanted).clip(0, 1).tolist())
+
+        given = self.parameters.items()
+        dyes = [f"--dye={p.name}={rgb(v, self.primaries)}" for p, v in given if p.is_colour]
+        sliders = [f"--slider={p.name}={v[0]:.6g}" for p, v in given if p.kind == "slider"]
+        return [*dyes, *sliders, f"--tint={rgb(self.tint, REC709)}", *effort()]
 
 
 def listed(numbers: list[float]) -> str:

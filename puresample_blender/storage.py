@@ -18,6 +18,7 @@ from puresample.material import Header, material_bytes, read_material
 
 from .nodes import build_group
 from .nodes.edits import may_hold_edits
+from .nodes.primaries import shown_albedo
 
 SUFFIX = ".puresample"
 OWN_GROUP = "puresample_group"
@@ -77,7 +78,7 @@ def replace_data(material: bpy.types.Material, data: bytes) -> list[str]:
     node = find_group_node(material)
     assert node
     warnings = fill_group(node.node_tree, data)
-    material.diffuse_color = (*stored_header(node.node_tree).albedo, 1)
+    material.diffuse_color = (*shown_albedo(stored_header(node.node_tree)), 1)
     return warnings
 
 
@@ -124,7 +125,7 @@ def _new_material(name: str, data: bytes) -> bpy.types.Material:
         material.use_nodes = True
     # Minutes of baking must survive saving, also before the material is assigned.
     material.use_fake_user = True
-    material.diffuse_color = (*stored_header(group).albedo, 1)
+    material.diffuse_color = (*shown_albedo(stored_header(group)), 1)
     # A script may store a material for Cycles without enabling the add-on.
     if hasattr(material, "puresample_size"):
         material.puresample_size = stored_header(group).size_mm

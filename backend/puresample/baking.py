@@ -168,6 +168,7 @@ def blank_header(source: Source, settings: BakeSettings) -> Header:
         walks=WalkCounts(0, 0, 0),
         error=MeasuredError(0, 0, 0, 0, (), ()),
         seconds=0,
+        primaries=source.primaries,
         aspect=solid.size[1] / solid.size[0] if (solid := source.solid()) else 1.0,
         dyes=tuple(Dye(*pair) for pair in source.palette.dyes.items()),
         sliders=tuple(source.palette.sliders.values()),

@@ -8,7 +8,9 @@ import bpy
 import numpy as np
 
 from puresample.errors import PureSampleError
+from puresample.material.primaries import REC709, Primaries, converted
 
+from ..nodes.primaries import working_primaries
 from ..translate import write_recipe
 from ..translate.assets import store_pixels
 from ..translate.images import linear_pixels, raw_pixels
@@ -48,11 +50,15 @@ def write_source(settings: Settings, folder: Path) -> Path:
     """The file to hand to `puresample bake`."""
     if settings.source in ("MEASURED", "RECIPE"):
         return _file(settings)
-    recipe: dict[str, Any] = {"source": settings.source.lower()}
+    # Mitsuba knows the colours of metals in Rec. 709 alone.
+    surfaces = settings.layers if settings.source == "LAYERS" else [settings.surface]
+    has_metal = any(each.kind == "METAL" and each.metal != "none" for each in surfaces)
+    primaries = REC709 if has_metal else working_primaries()
+    recipe: dict[str, Any] = {"source": settings.source.lower(), "primaries": primaries}
     if settings.source == "LAYERS":
-        recipe["layer"] = _layers(settings, folder)
+        recipe["layer"] = _layers(settings, folder, primaries)
     else:
-        recipe["bsdf"] = _bsdf(settings.surface, folder)
+        recipe["bsdf"] = _bsdf(settings.surface, folder, primaries)
     if settings.source == "MICROFACET":
         recipe["alpha"] = [max(alpha, _SMOOTHEST_ALPHA) for alpha in settings.alpha]
     elif settings.source == "HEIGHTFIELD":
@@ -77,25 +83,31 @@ def _file(settings: Settings) -> Path:
     return path
 
 
-def _layers(settings: Settings, folder: Path) -> list[dict[str, Any]]:
+def _layers(settings: Settings, folder: Path, primaries: Primaries) -> list[dict[str, Any]]:
     if not settings.layers:
         raise PureSampleError("There are no layers to bake. Add one with the + button.")
     tables, ior_above = [], 1.0
     for layer in settings.layers:
         if layer.kind == "MEDIUM":
-            medium = {"albedo": layer.color[:], "optical_depth": layer.optical_depth[:]}
-            tables.append({"medium": {k: list(v) for k, v in medium.items()} | {"g": layer.g}})
+            medium = {"albedo": _color(layer.color[:], primaries).tolist(), "g": layer.g}
+            tables.append({"medium": medium | {"optical_depth": list(layer.optical_depth)}})
         else:
-            tables.append({"bsdf": _bsdf(layer, folder, ior_above)})
+            tables.append({"bsdf": _bsdf(layer, folder, primaries, ior_above)})
         if layer.kind == "CLEAR":
             ior_above = layer.ior
     return tables
 
 
-def _bsdf(surface: Surface, folder: Path, ior_above: float = 1.0) -> dict[str, Any]:
-    color: Any = list(surface.color)
+def _color(values: Any, primaries: Primaries) -> np.ndarray:
+    return converted(values, working_primaries(), primaries).clip(0, 1)
+
+
+def _bsdf(
+    surface: Surface, folder: Path, primaries: Primaries, ior_above: float = 1.0
+) -> dict[str, Any]:
+    color: Any = _color(surface.color[:], primaries).tolist()
     if (pixels := _map(surface, "color_map")) is not None:
-        color = _bitmap(np.clip(pixels * color, 0, 1), folder)
+        color = _bitmap(_color(pixels * surface.color[:], primaries), folder)
     bsdf: dict[str, Any]
     if surface.kind == "DIFFUSE":
         bsdf = {"type": "diffuse", "reflectance": color}

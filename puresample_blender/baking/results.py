@@ -9,6 +9,7 @@ from puresample.errors import PureSampleError
 from puresample.material import Header, describe_error
 
 from .. import storage
+from ..nodes.primaries import shown_albedo
 from .ownership import material_of_tile, note_owner, own_group
 
 # A tile's record of the material that each of its dyes stands for. It follows a renamed one.
@@ -55,7 +56,7 @@ def store(
     if storage.stored_bytes(group) != data:
         for warning in storage.fill_group(group, data, renamed_dyes):
             warn(warning)
-        material.diffuse_color = (*header_of(material).albedo, 1)
+        material.diffuse_color = (*shown_albedo(header_of(material)), 1)
     offer(material)
     return material
 

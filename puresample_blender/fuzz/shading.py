@@ -7,6 +7,7 @@ import bpy
 from .. import storage
 from ..nodes import dye_inputs
 from ..nodes.graph import Graph, Value
+from ..nodes.primaries import shown_albedo
 
 _PASSING = 0.4
 """This share of the light that a hair scatters goes on through it, so it glows against a lamp."""
@@ -36,7 +37,7 @@ def hair_material(cloth: bpy.types.Material) -> bpy.types.Material:
 
     with graph.row("A fibre in the mean of the dyes"):
         dyes = [colour(socket) for socket in dye_inputs(baked).values()]
-        shade = storage.stored_header(baked.node_tree).albedo
+        shade = shown_albedo(storage.stored_header(baked.node_tree))
         if dyes:
             total = reduce(lambda *pair: graph.vector("ADD", *pair), dyes)
             shade = graph.vector("SCALE", total, 1 / len(dyes))

@@ -16,6 +16,7 @@ from .graph import Graph, Pair, Value
 from .lookups import Pixel, Repeating, Stack, View
 from .numbers import Number, plain
 from .placement import Frame
+from .primaries import Conversion
 from .sockets import tint
 
 
@@ -32,6 +33,7 @@ class Setting(NamedTuple):
     frame: Frame
     view: View
     dyeing: Dyeing | None
+    conversion: Conversion
 
 
 class ClosureWriter:
@@ -45,7 +47,7 @@ class ClosureWriter:
         glint: Glint | None = None,
         term_gains: Pixel | None = None,
     ) -> None:
-        frame, self._view, dyeing = setting
+        frame, self._view, dyeing, self._conversion = setting
         self._graph, self._dyeing, self._change, self._glint = graph, dyeing, change, glint
         with graph.row("What all closures share"):
             self._scattered_dyeing = dyeing.scaled(term_gains) if dyeing and term_gains else dyeing
@@ -202,7 +204,7 @@ class ClosureWriter:
         if dyeing := self._scattered_dyeing if scatters else self._dyeing:
             images = found.images.by_texel or found.images.by_view
             factors.append(dyeing.factor(images, found.pixels[-1]))
-        colour = reduce(self._graph.product, factors)
+        colour = self._conversion.to_working(reduce(self._graph.product, factors))
         return self._graph.filtered(colour, self._tint) if scatters else colour
 
     def _roughness(self, found: Found) -> Value:

@@ -12,6 +12,7 @@ from puresample.material import Header
 
 from .graph import Graph, Value
 from .lookups import Pixel
+from .primaries import Conversion
 from .sockets import parameter_value
 
 
@@ -22,9 +23,10 @@ class Dyeing:
         self._graph, self._terms = graph, terms
 
     @staticmethod
-    def add(graph: Graph, header: Header, terms: np.ndarray) -> "Dyeing":
+    def add(graph: Graph, header: Header, terms: np.ndarray, conversion: Conversion) -> "Dyeing":
         with graph.row("Light that has met the dyes: not at all, once, and many times"):
-            colours = [_Colour(graph, parameter_value(graph, dye.parameter)) for dye in header.dyes]
+            given = (parameter_value(graph, dye.parameter) for dye in header.dyes)
+            colours = [_Colour(graph, conversion.to_own(each)) for each in given]
             found = dye_terms(terms, colours, header.dye_floor, _Colour)
             return Dyeing(graph, [term.socket for term in found])
 

@@ -10,6 +10,7 @@ from puresample.material import Material
 from .edits import record_nodes
 from .graph import Graph
 from .levels import add_levels
+from .primaries import in_working_space, shown_albedo
 from .sockets import declare_sockets, tint
 
 
@@ -21,11 +22,13 @@ def build_group(
     """Replace the nodes of `group`, and its images, with those that show `material`."""
     maps = closure_maps(material) if material.header.closures else None
     _empty(group)
-    declare_sockets(group, material.header.parameters, renamed_dyes)
+    header = material.header
+    dyes = {dye.name: in_working_space(dye.colour, header.primaries) for dye in header.dyes}
+    declare_sockets(group, material.in_colours(dyes).header.parameters, renamed_dyes)
     graph = Graph(group)
     if maps is None:
         with graph.row("Colour only: this material has no fitted closures"):
-            colour = graph.vector("MULTIPLY", tint(graph), material.header.albedo)
+            colour = graph.vector("MULTIPLY", tint(graph), shown_albedo(header))
             shader = graph.shader("ShaderNodeBsdfPrincipled", {"Base Color": colour})
     else:
         name = group.name.removeprefix("PureSample ")[:32]

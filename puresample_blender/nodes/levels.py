@@ -14,14 +14,17 @@ from .graph import Graph, Pair, Value
 from .lookups import Repeating, Stack, View, add_view
 from .parallax import add_noise, add_parallax, jittered
 from .placement import tile_frame, tile_position
+from .primaries import Conversion
 
 
 def add_levels(graph: Graph, maps: ClosureMaps, material: Material, name: str) -> Value:
     """Add the material's levels, and give their shader. The images' names start with `name`."""
     frame = tile_frame(graph, maps.detail is not None)
     view = add_view(graph, frame, material.sheer, Stops(material.header.sliders))
-    dyeing = None if maps.terms is None else Dyeing.add(graph, material.header, maps.terms)
-    setting, uv = Setting(frame=frame, view=view, dyeing=dyeing), tile_position(graph)
+    header, conversion = material.header, Conversion(graph, material.header.primaries)
+    dyeing = None if maps.terms is None else Dyeing.add(graph, header, maps.terms, conversion)
+    setting = Setting(frame=frame, view=view, dyeing=dyeing, conversion=conversion)
+    uv = tile_position(graph)
     effects, sparkles = Effects(graph, material, name, uv), bool(material.header.sparkle.glints)
     fades = maps.smooth and maps.detail
     pixel_width = add_pixel_width(graph, view.height) if fades or sparkles else None

@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 
+from ..nodes.primaries import working_primaries
 from ..translate import export_parts
 from ..translate.purpose import Purpose
 from ..translate.second_blender import SecondBlender
@@ -48,6 +49,7 @@ def export_scene(
         "clamp": scene.puresample_render.clamp,
         "transparent": scene.render.film_transparent,
         "guides": guides,
+        "primaries": working_primaries(),
         "lamps": export_lamps(depsgraph, folder, warnings),
     }
     if backdrop:

@@ -5,6 +5,10 @@ from typing import Literal
 import bpy
 import numpy as np
 
+from puresample.material.primaries import REC709, converted
+
+from ..nodes.primaries import working_primaries
+
 _SMALL = 256
 _LEVELS = 255 * 16
 
@@ -57,6 +61,8 @@ def linear_pixels(
         levels = np.linspace(0, 1, _LEVELS + 1)
         decoded = np.where(levels <= 0.04045, levels / 12.92, ((levels + 0.055) / 1.055) ** 2.4)
         color[:] = decoded.astype(np.float32)[(color * _LEVELS + 0.5).astype(np.uint16)]
+    if not image.is_float and not space.is_data and working_primaries() != REC709:
+        color[:] = converted(color, REC709, working_primaries())
     return pixels
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import PureSampleError
 from ..material import Header
 from ..material.parameters import Parameter
+from ..material.primaries import FROM_REC709, REC709, Primaries, converted
 
 
 class Inputs:
@@ -25,6 +26,11 @@ class Inputs:
                 listed = ", ".join(known) or "none"
                 raise PureSampleError(f"The material has no {name}. Its {kind}s: {listed}.")
         defaults = {each.key: each.default for each in parameters} | {"tint": (1, 1, 1)}
+        self._own, self._scene = header.primaries, props.get("primaries", REC709)
+        if self._scene not in FROM_REC709:
+            raise PureSampleError(f"`primaries` must be one of {', '.join(FROM_REC709)}.")
+        for key in self._dyes:
+            defaults[key] = converted(defaults[key], self._own, self._scene).tolist()
         self.textures = {key: _texture(props, key, value) for key, value in defaults.items()}
         self.refresh()
 
@@ -51,7 +57,12 @@ class Inputs:
     def dyes(self, si: mi.SurfaceInteraction3f, active: mi.Bool, lanes: int) -> list[mi.Color3f]:
         # With one value for all lanes, each of its uses would sum its gradient in a kernel.
         zeros = dr.zeros(mi.Float, lanes)
-        return [mi.Color3f(self.textures[key].eval(si, active)) + zeros for key in self._dyes]
+        given = (mi.Color3f(self.textures[key].eval(si, active)) + zeros for key in self._dyes)
+        return [_converted(colour, self._scene, self._own) for colour in given]
+
+    def shown(self, colour: mi.Color3f) -> mi.Color3f:
+        """Give one of the material's own colours in the scene's primaries."""
+        return dr.maximum(_converted(colour, self._own, self._scene), 0)
 
     def numbers(self, si: mi.SurfaceInteraction3f, active: mi.Bool) -> dict[str, mi.Float]:
         """Give the numbers by their keys, clamped to their ranges, without effects that are off."""
@@ -71,11 +82,17 @@ class Inputs:
         """Give `dyes` as [dye, 3], if they are constants of which no gradient is wanted."""
         if dr.grad_enabled(dyes) or not all(key in self._constants for key in self._dyes):
             return None
-        return np.array([self._constants[key] for key in self._dyes], "f4")
+        given = np.array([self._constants[key] for key in self._dyes], "f4").reshape(-1, 3)
+        return converted(given, self._scene, self._own)
 
     def _acts(self, number: Parameter) -> bool:
         is_off = number.key in self._constants and not self._constants[number.key].any()
         return not (is_off and number.kind == "effect")
+
+
+def _converted(colour: mi.Color3f, given: Primaries, wanted: Primaries) -> mi.Color3f:
+    rows = converted(np.eye(3), given, wanted).T.tolist()
+    return colour if given == wanted else mi.Color3f([dr.dot(colour, row) for row in rows])
 
 
 def _is_constant(texture: mi.Texture) -> bool:

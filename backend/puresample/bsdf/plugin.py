@@ -34,6 +34,7 @@ def define_plugin() -> type:
         slider_NAME: a number or a texture, for each of its sliders. It is clamped to the range.
         variation, sparkle: numbers or textures. 0 repeats the tile exactly, and 1 is as baked.
         tint: a texture that multiplies the scattered light.
+        primaries: those of the scene, and so of the dyes and the tint. They are "rec709" if unsaid.
         pixel_angle, pixel_size: a pixel is pixel_size + pixel_angle × distance wide. With either,
             a textured material fades to its smooth level as the tile shrinks in the image, and
             glints are merged.
@@ -98,7 +99,7 @@ def define_plugin() -> type:
             glossy = dr.select(event == 0, mi.UInt32(+events[0]), +events[1])
             result.sampled_type = dr.select(untouched, +events[2], glossy)
             tint = dr.select(untouched, 1, self._inputs.tint(si, valid))
-            return result, dr.select(valid, weight * tint, 0)
+            return result, dr.select(valid, self._inputs.shown(weight) * tint, 0)
 
         def eval_pdf(
             self,
@@ -154,7 +155,7 @@ def define_plugin() -> type:
                 lambda level, *at: level.eval_pdf(*at, wo), ctx, arrival, close_spot
             )
             valid = arrival.active & self._faces(wo) & dr.isfinite(pdf)
-            value *= self._inputs.tint(si, valid)
+            value = self._inputs.shown(value) * self._inputs.tint(si, valid)
             return dr.select(valid, value, 0), dr.select(valid, pdf, 0), close_spot
 
         def _albedo(self, event: int, si: mi.SurfaceInteraction3f, active: mi.Bool) -> mi.Color3f:
@@ -163,7 +164,7 @@ def define_plugin() -> type:
             albedo = self._apply(
                 lambda _, __, spot: spot.albedos[event], mi.BSDFContext(), arrival, close_spot
             )
-            return dr.select(arrival.active, albedo, 0)
+            return dr.select(arrival.active, self._inputs.shown(albedo), 0)
 
         def _faces(self, direction: mi.Vector3f) -> mi.Bool:
             return (dr.abs(direction.z) if self._material.sheer else direction.z) > 0

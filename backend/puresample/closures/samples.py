@@ -94,7 +94,9 @@ class MaterialSampler:
         }
         for slider, positions in zip(self.stops.sliders, self.stops.positions.T, strict=True):
             textures[slider.key] = _texture(slider.value_at(positions)[:, None, None])
-        self._bsdf = load_bsdf(material.repeating(), **textures)
+        self._bsdf = load_bsdf(
+            material.repeating(), primaries=material.header.primaries, **textures
+        )
 
     def look(self, colourway: Any, stop: Any = None) -> Any:
         """Return the look of a colourway at a stop, or else at that of the sliders' own values."""

@@ -44,6 +44,7 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
         "variation": f"{header.variation.amount:g}, {_layout(header.variation)}",
         "sparkle": f"{header.sparkle.amount:g}" if header.sparkle.glints else "no glints",
         "baked by": f"{header.generator}, in {header.seconds:.0f} s",
+        "primaries": header.primaries,
         "albedo": _rgb(header.albedo),
         "lobe error": f"{error.lobe:.3f} (noise floor {error.noise_floor:.3f})",
         "albedo error": f"{error.albedo:.4f}",

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from .. import options
 from ..errors import PureSampleError
 from ..files import check_writable
+from ..material.primaries import REC709, converted
 from ..progress import Reporter
 from ..runtime.devices import select_variant
 
@@ -52,6 +53,9 @@ def run(args: argparse.Namespace, reporter: Reporter) -> None:
             image = denoise(image, args.denoiser)
         except PureSampleError as error:
             reporter.warning(f"The image keeps its noise. {error}")
+    if not args.passes:
+        primaries = getattr(scene.integrator(), "primaries", REC709)
+        image.colour[..., :3] = converted(image.colour[..., :3], primaries, REC709)
     write_image(image, args.output)
     reporter.done(f"Wrote {args.output}", output=str(args.output))
 

@@ -8,6 +8,7 @@ from .effects import Sparkle, Variation
 from .fit import Fit
 from .measurements import MeasuredError, WalkCounts
 from .parameters import Parameter
+from .primaries import REC709, Primaries
 from .records import Amount, Between, Rgb
 from .sliders import MAX_SLIDERS, Slider
 
@@ -43,6 +44,8 @@ class Header:
     walks: WalkCounts
     error: MeasuredError
     seconds: Amount
+    primaries: Primaries = REC709
+    """All its colours are in these, the dyes' too."""
     dyes: Annotated[tuple[Dye, ...], Between(0, MAX_DYES)] = ()
     dye_floor: Annotated[float, Between(1e-9, 1)] = DYE_FLOOR
     """What is added to a dye before its logarithm is taken."""

@@ -53,7 +53,8 @@ class Probe:
     """A material's BSDF, and the way to measure it that its model allows."""
 
     def __init__(self, material: Material, count: int, bsdf: mi.BSDF | None = None) -> None:
-        self.bsdf, self.sheer = bsdf or load_bsdf(material.repeating()), material.sheer
+        self.bsdf = bsdf or load_bsdf(material.repeating(), primaries=material.header.primaries)
+        self.sheer = material.sheer
         model = MODELS[material.header.model]
         self.by_sampling = model.has_exact_samples
         # Samples are spread evenly over one lobe, but not over the lobes of many texels.

@@ -1,11 +1,11 @@
-"""A recipe's `variation` and `sparkle`, which every kind of source may have."""
+"""A recipe's `variation`, `sparkle` and `primaries`, which every kind of source may have."""
 
 from typing import Any
 
 from ..material.effects import MAX_AMOUNT, MAX_THREADS
 from .table import Table
 
-EFFECTS = ("variation", "sparkle")
+EFFECTS = ("variation", "sparkle", "primaries")
 _SIZES = ("shade", "sheen", "thickness", "mottle")
 _FLAGS = ("straight", "shuffle")
 

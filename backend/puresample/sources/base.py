@@ -15,6 +15,7 @@ from typing import Any
 
 import mitsuba as mi
 
+from ..material.primaries import REC709, Primaries
 from .dyes import Palette
 from .geometry import Geometry
 from .inputs import Inputs
@@ -66,6 +67,9 @@ class Source(ABC):
     """Text that differs whenever the walks do. Without it, an interrupted bake starts anew."""
     inputs: Inputs
     """Only of a source that a recipe made."""
+
+    primaries: Primaries = REC709
+    """The channels of its weights and dyes are these."""
 
     sparkle = 0.0
     """The material sparkles by this much, unless another amount is given."""

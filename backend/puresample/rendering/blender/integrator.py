@@ -9,6 +9,7 @@ from pathlib import Path
 import drjit as dr
 import mitsuba as mi
 
+from ...material.primaries import REC709
 from .lamps import POINT_DENSITY, Arrival, group_lamps
 from .lighting import lamps_along, mis_weight, sample_light
 from .visibility import BlenderVisibility
@@ -44,6 +45,7 @@ class BlenderPath(mi.SamplingIntegrator):
     `transparent`: the camera does not see the world, and alpha is 0 there.
     `backdrop_emitter`: an environment that the camera sees in place of the scene's.
     `guides`: add the albedo and normal that a denoiser needs.
+    `primaries`: those of the scene's colours, from which an image file is converted.
     """
 
     def __init__(self, props: mi.Properties) -> None:
@@ -52,6 +54,7 @@ class BlenderPath(mi.SamplingIntegrator):
         self.clamp = props.get("clamp", 0.0)
         self.transparent = props.get("transparent", False)
         self.guides = props.get("guides", False)
+        self.primaries = props.get("primaries", REC709)
         self.backdrop = props.get("backdrop_emitter")
         self.lamps = []
         if "lamps" in props:

@@ -51,7 +51,7 @@ extension-offline: setup
 PYTHON_311 ?= python3.11
 PYTHON_313 ?= python3.13
 # Bakes run in .venv, so these environments need no PyTorch.
-TEST_PACKAGES := pytest hypothesis "mitsuba==3.9.*" imagecodecs pillow plyfile tifffile trimesh \
+TEST_PACKAGES := pytest hatchling hypothesis "mitsuba==3.9.*" imagecodecs pillow plyfile tifffile trimesh \
 	"dask[distributed]" $(IN_BLENDER) \
 	"karellen-llvm-core==20.1.8; sys_platform == 'linux' and platform_machine == 'x86_64'"
 

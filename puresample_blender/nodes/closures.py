@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
+import bpy
+
 from puresample.closures.images import ClosureImages, LevelMaps
 from puresample.effects.sparkle import Glint
 from puresample.effects.variation import Change
@@ -194,10 +196,23 @@ class ClosureWriter:
                 "Normal": self._frame.z,
             }
             rim = graph.shader("ShaderNodeBsdfSheen", inputs, distribution="ASHIKHMIN")
-        is_tilted = "shape" in diffuse.pixels[-1]
-        normal = self._normal(self._shape(diffuse)[0]) if is_tilted else self._frame.z
+        normal = self._frame.z
+        if "shape" in diffuse.pixels[-1]:
+            slopes, _ = self._shape(diffuse)
+            normal = self._normal(slopes)
+            if bpy.app.version < (4, 5):
+                colour = graph.scaled(colour, self._as_fitted(slopes))
         matt = graph.shader("ShaderNodeBsdfDiffuse", {"Color": colour, "Normal": normal})
         return self._sum(matt, rim) if rim else matt
+
+    def _as_fitted(self, slopes: Pair) -> Value:
+        """Give a tilted Diffuse node's albedo from Blender 4.5 on, over the earlier one, to 0.02.
+
+        Cycles then changed how it softens the edge of that node's shadow.
+        """
+        graph = self._graph
+        tilt = 1 - Number(graph, graph.sum_of_products(slopes, slopes, 1)).apply("INVERSE_SQRT")
+        return plain(1 + tilt * (0.81 + tilt * (2.04 * tilt - 3.24)))
 
     def _colour(self, found: Found, scatters: bool = True) -> Value:
         factors = [each["colour"].rgb for each in found.pixels]

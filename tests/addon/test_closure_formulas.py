@@ -109,7 +109,7 @@ def test_a_refracted_lobe_reaches_as_far_aside_as_cycles_lets_its_normal_tilt():
     assert lobe.albedo(formulas.spiral(96)).item() > 0.98
 
 
-@pytest.mark.skipif(bpy.app.version < (5, 0), reason="older Cycles softens the shadow otherwise")
+@pytest.mark.skipif(bpy.app.version < (4, 5), reason="older Cycles softens the shadow otherwise")
 @pytest.mark.parametrize("slopes", [(0.3, -0.2), (-1.5, 1.0)])
 def test_tilted_diffuse_value_and_albedo_are_those_of_cycles(slopes):
     goniometer = Goniometer(size=4, samples=1)

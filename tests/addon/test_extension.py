@@ -14,7 +14,7 @@ from tools.build_extension import build_extension
 pytest.importorskip("hatchling", reason="builds the backend's wheel, which needs the dev extra")
 
 SESSION = """
-import importlib.machinery, sys, bpy, addon_utils
+import importlib.machinery, os, sys, bpy, addon_utils
 archive, material = sys.argv[1:]
 module = "bl_ext.user_default.puresample"
 
@@ -45,6 +45,8 @@ for name in ("charset_normalizer", "dtx_to_wif", "platformdirs", "tomli_w"):
     assert importlib.machinery.PathFinder.find_spec(name, own_packages)
 assert not {"torch", "mitsuba", "drjit"} & set(sys.modules)
 assert "Online Access" in sys.modules[module].installer.obstacle()
+if bpy.app.version < (4, 3):
+    os._exit(0)  # See conftest.py on bpy 4.2.
 """
 
 

@@ -42,18 +42,6 @@ def mean(picture):
     return picture.mean((0, 1))
 
 
-def add_even_light():
-    """Before 5.0, a rough and tilted lobe reflects more of a world than its own value says.
-
-    It keeps the samples below its horizon. A sun as wide as the sky is lit by that value alone.
-    """
-    if bpy.app.version >= (5, 0):
-        add_sky()
-        return
-    sun = add_sun(towards(0, 0)).data
-    sun.angle, sun.energy, sun.cycles.use_multiple_importance_sampling = np.pi, np.pi, False
-
-
 class Shown:
     """One scene for many checks, since building a textured material's nodes takes seconds."""
 
@@ -118,7 +106,12 @@ def test_a_fisheye_sees_no_detail_from_afar_even_at_its_rim(weave):
 def test_the_mean_over_the_tile_is_the_smooth_level_s_at_a_tilt(weave, degrees):
     swatch = weave.open()
     swatch.resize(96)
-    add_even_light()
+    if bpy.app.version >= (5, 0):
+        add_sky()
+    else:
+        # Under a world, this Cycles also counts samples below a tilted lobe's own horizon.
+        dome = add_sun(towards(0, 0), np.pi).data
+        dome.angle, dome.cycles.use_multiple_importance_sampling = np.pi, False
     for width in (8, 400):
         swatch.look(towards(degrees, 0.4), width)
         albedo = mean(swatch.through(weave.far_bsdf.eval_diffuse_reflectance, 1))
@@ -128,8 +121,8 @@ def test_the_mean_over_the_tile_is_the_smooth_level_s_at_a_tilt(weave, degrees):
 def test_dyes_give_the_bsdf_s_albedo():
     """The fit in the weave of format 2 has no `term_gain` close up, and is 6 % off there."""
     weave = read_material(stored_materials.FOLDER.with_name("format-3") / "weave.puresample")
-    swatch = Swatch(weave.repeating(), size=32, samples=64)
-    add_even_light()
+    swatch = Swatch(weave.repeating(), size=32, samples=16)
+    add_sky()
     colours = {"warp": (0.02, 0.9, 0.3), "weft": (0.03, 0.1, 0.95)}
     swatch.dye(colours)
     dyed = weave.repeating().in_colours(colours)

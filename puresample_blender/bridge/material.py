@@ -16,6 +16,7 @@ from puresample.material import Material, read_material
 
 from ..exporting import NodeValues, listed
 from ..launcher import run_backend
+from ..nodes.primaries import working_primaries
 from ..storage import stored_bytes
 from ..translate.assets import store
 from ..translate.graph import material_output
@@ -64,6 +65,7 @@ class Baked:
             colours["tint"] = self.values.tint
         plugin = {
             "type": "puresample",
+            "primaries": working_primaries(),
             "filename": f"{_FOLDER}/{store(self._folder(), '.puresample', self.data)}",
             "to_uv": their_mitsuba().ScalarTransform4f(to_uv.tolist()),
             **{name: {"type": "rgb", "value": colour} for name, colour in colours.items()},

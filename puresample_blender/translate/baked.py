@@ -8,6 +8,7 @@ from puresample.material import Header, read_material
 
 from ..nodes.edits import is_edited
 from ..nodes.placement import placement_matrix
+from ..nodes.primaries import working_primaries
 from ..nodes.sockets import INPUTS, parameter_inputs
 from ..storage import stored_bytes
 from .assets import store
@@ -40,6 +41,7 @@ def baked_bsdf(shader: Output, textures: Textures) -> Plugin:
     colours = _colours(shader, material.header, inputs.get("Tint"), textures)
 
     plugin: Plugin = {"type": "puresample", "filename": store(textures.folder, ".puresample", data)}
+    plugin["primaries"] = working_primaries()
     if (material.textured or material.header.sparkle.glints) and textures.purpose.view:
         plugin |= textures.purpose.view.parameters()
     sided = (lambda bsdf: bsdf) if material.sheer else two_sided

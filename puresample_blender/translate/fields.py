@@ -12,7 +12,7 @@ import numpy as np
 from mathutils import Euler
 
 from .copies import read_name
-from .formulas import LUMINANCE, formula
+from .formulas import formula, luminance
 from .graph import Input, Output
 from .images import has_known_colors, linear_pixels
 from .meshes import Patch
@@ -80,7 +80,7 @@ class Field:
         """As a link between sockets of these types delivers it."""
         if wanted in ("RGBA", "VECTOR", "SHADER") or self.values.shape[-1] == 1:
             return self
-        weights = LUMINANCE if given == "RGBA" else np.full(3, 1 / 3)
+        weights = luminance() if given == "RGBA" else np.full(3, 1 / 3)
         return replace(self, values=(self.values @ weights)[..., None])
 
 

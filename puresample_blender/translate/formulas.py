@@ -9,9 +9,19 @@ from collections.abc import Callable, Sequence
 import bpy
 import numpy as np
 
+from puresample.material.primaries import REC709, converted
+
+from ..nodes.primaries import working_primaries
 from .graph import Output
 
 LUMINANCE = np.array([0.2126729, 0.7151522, 0.0721750], np.float32)
+
+
+def luminance() -> np.ndarray:
+    """Give the weights by which Cycles makes a colour of the working space grey."""
+    return converted(np.eye(3, dtype=np.float32), working_primaries(), REC709) @ LUMINANCE
+
+
 Function = Callable[..., np.ndarray]
 
 
@@ -63,7 +73,7 @@ def formula(output: Output) -> tuple[Function, Sequence[str | int]] | None:
         case "BRIGHTCONTRAST":
             return lambda color, b, c: np.maximum((1 + c) * color + b - c / 2, 0), (0, 1, 2)
         case "RGBTOBW":
-            return lambda color: (_rgb(color) @ LUMINANCE)[..., None], (0,)
+            return lambda color: (_rgb(color) @ luminance())[..., None], (0,)
         case "CLAMP" if node.clamp_type == "MINMAX":
             return np.clip, (0, 1, 2)
         case "MAP_RANGE" if node.data_type == "FLOAT" and node.interpolation_type == "LINEAR":

@@ -325,12 +325,8 @@ def _copy_patch(patch: Patch, atlas_uv: np.ndarray) -> bpy.types.Mesh:
         layer.data.foreach_set("vector", np.asarray(uv, np.float32).ravel())
     mesh.uv_layers.active = mesh.uv_layers[_ATLAS_UV]
     mesh.uv_layers[0].active_render = True
-    for name in source.attributes.keys() - {
-        *uv_maps,
-        "material_index",
-        "sharp_face",
-        "custom_normal",
-    }:
+    built_in = {"material_index", "sharp_face", "custom_normal", "id"}
+    for name in source.attributes.keys() - {*uv_maps, *built_in}:
         values = np.asarray(patch.attribute(name), np.float32)
         data_type, key = _ATTRIBUTE_TYPES[values.shape[-1]]
         mesh.attributes.new(name, data_type, "CORNER").data.foreach_set(key, values.ravel())

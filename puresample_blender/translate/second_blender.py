@@ -139,5 +139,6 @@ def _write_job(folder: Path, owner: bpy.types.ID, input: Input) -> dict[str, Any
         "file": path,
         "kind": "worlds" if isinstance(owner, bpy.types.World) else "materials",
         "name": owner.name,
+        "space": bpy.data.colorspace.working_space if bpy.app.version >= (5, 0) else None,
         "painted": {image.name: raw_pixels(image) for image in images if image.is_dirty},
     }

@@ -32,6 +32,8 @@ def _listen(jobs: threading.Semaphore) -> None:
 def _work(folder: Path) -> None:
     job = pickle.loads((folder / "job.pickle").read_bytes())
     bpy.ops.wm.read_factory_settings(use_empty=True)
+    if job["space"]:
+        bpy.ops.wm.set_working_color_space(working_space=job["space"])
     with bpy.data.libraries.load(job["file"]) as (_, loaded):
         setattr(loaded, job["kind"], [job["name"]])
     for name, pixels in job["painted"].items():

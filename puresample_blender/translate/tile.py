@@ -15,6 +15,7 @@ import numpy as np
 
 from puresample.errors import PureSampleError
 
+from ..nodes.primaries import working_primaries
 from .assets import store_array, write_recipe
 from .bounds import find_rectangle
 from .dyes import with_dyes
@@ -82,9 +83,8 @@ def export_tile(
     tables = sorted((_part_table(part, folder, size) for part in parts), key=repr)
     recipe = folder / "recipe.toml"
     tile = [0, 0, *((high - low) / size).tolist()]
-    write_recipe(
-        {"source": "mesh", "up": "z", "tile": tile, **stated_effects(obj), "part": tables}, recipe
-    )
+    head = {"source": "mesh", "up": "z", "tile": tile, "primaries": working_primaries()}
+    write_recipe({**head, **stated_effects(obj), "part": tables}, recipe)
     fingerprint = hashlib.sha256(recipe.read_bytes()).hexdigest()
     return TileExport(recipe, list(dict.fromkeys(warnings)), fingerprint)
 
@@ -223,7 +223,7 @@ def _rectangle(obj: bpy.types.Object, shapes: list[Shape], stretch: np.ndarray) 
 
 def _height(shape: Shape) -> float:
     """The height of some point of the shape."""
-    point = shape.mesh.positions[shape.mesh.corner_vertices[0]]
+    point = shape.mesh.positions[int(shape.mesh.corner_vertices[0])]
     return float(shape.matrices[0, 2] @ np.append(point, 1))
 
 

@@ -6,11 +6,12 @@ import re
 import tomllib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from .. import shaders
 from ..errors import PureSampleError
 from ..files import digest
+from ..material.primaries import FROM_REC709, REC709, Primaries
 from ..readers.formats import BRDFS, MESHES, identify
 from ..readers.text import decode
 from ..sources.base import Source
@@ -65,6 +66,7 @@ def source_from_dict(
     effects = read_variation(table), read_sparkle(table)
     source = KINDS[kind](table)
     source.variation, source.sparkle = effects
+    source.primaries = cast(Primaries, table.choice("primaries", FROM_REC709, REC709))
     source.kind = source.name = kind
     source.warnings += context.reading.warnings
     source.palette = context.palette

@@ -17,7 +17,7 @@ from ..bsdf.probing import surface
 from ..material.pinned import LOBE_GRID
 from ..sampling import derive_seed, scatter, scatter_in_cube, uniform_square
 from ..sources.base import Fate, Source
-from ..sources.exits import Exits, checked_walk, sort_exits
+from ..sources.exits import Exits, checked_walk, sort_exits, sums_by_cell
 
 _CHUNK = 2**20
 _CELLS = LOBE_GRID**2
@@ -123,7 +123,7 @@ def measure_light(trace: Trace, view: View, count: int, seed: int = 0) -> Light:
         cell = dr.select(exits.straight, 2 * _CELLS, cell)
         sums[chunk % 2] += means_by_cell(cell, exits.weight, 2 * _CELLS + 1) * (2 / chunks)
         if fate is not None:
-            fates += np.bincount(fate.numpy(), minlength=len(Fate)) / (len(fate) * chunks)
+            fates += sums_by_cell(fate, [mi.Float(1)], len(Fate))[0] / (len(fate) * chunks)
     return Light(sums[:, :-1].reshape(2, 2, LOBE_GRID, LOBE_GRID, 3), sums[:, -1].mean(0), fates)
 
 
@@ -138,9 +138,4 @@ def grid_cell(wo: mi.Vector3f) -> mi.Int32:
 
 def means_by_cell(cell: mi.Int32, weight: mi.Color3f, cells: int) -> np.ndarray:
     """[cell, 3]: each cell's sum, over the number of lanes."""
-    dr.eval(cell, weight)
-    index = cell.numpy().astype(np.intp)
-    sums = [
-        np.bincount(index, np.broadcast_to(part.numpy(), index.shape), cells) for part in weight
-    ]
-    return np.stack(sums, -1) / len(index)
+    return sums_by_cell(cell, list(weight), cells).T / dr.width(cell, weight)

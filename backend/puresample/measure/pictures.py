@@ -11,6 +11,7 @@ import numpy as np
 
 from ..material.pinned import PICTURE_SIZE
 from ..sampling import derive_seed, uniform_square
+from ..sources.exits import sums_by_cell
 from .lobes import Trace, View
 
 _LAMP = (-0.45, 0.55, 0.7035)
@@ -36,9 +37,8 @@ def take_pictures(trace: Trace, view: View, samples: int, seed: int = 0) -> np.n
             exits.weight * dr.select(exits.through, behind, before)
             for before, behind in ((1.0, 0.0), (lamp, _BACKDROP))
         ]
-        dr.eval(lit)
-        pictures = np.array([np.broadcast_to(each.numpy(), (3, len(lane))) for each in lit])
-        halves.append(pictures.reshape(2, 3, PICTURE_SIZE, PICTURE_SIZE, each).mean(-1))
+        sums = sums_by_cell(pixel, [*lit[0], *lit[1]], PICTURE_SIZE**2)
+        halves.append(sums.reshape(2, 3, PICTURE_SIZE, PICTURE_SIZE) / each)
     return np.moveaxis(np.array(halves), 2, -1)
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import drjit as dr
 import mitsuba as mi
+import numpy as np
 
 from ..errors import PureSampleError
 from .base import Source, Walks
@@ -35,6 +37,19 @@ def sort_exits(wi: mi.Vector3f, wo: mi.Vector3f, weight: mi.Color3f, sheer: bool
         through,
         through & (dr.squared_norm(wi + wo) < _STRAIGHT**2),
     )
+
+
+def sums_by_cell(cell: mi.UInt32, terms: Sequence[mi.Float], cells: int) -> np.ndarray:
+    """Give [term, cell]: a histogram of each term, which is made on the device.
+
+    In double precision, the order in which threads add changes no digit that is kept.
+    """
+    dr.eval(cell, terms)
+    sums = [dr.zeros(mi.Float64, cells) for _ in terms]
+    for total, term in zip(sums, terms, strict=True):
+        dr.scatter_add(total, mi.Float64(term), mi.UInt32(cell))
+    dr.eval(sums)
+    return np.array([total.numpy() for total in sums], float)
 
 
 def checked_walk(source: Source, wi: mi.Vector3f, position: mi.Point2f, seed: int) -> Walks:

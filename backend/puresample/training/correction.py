@@ -14,6 +14,7 @@ from typing import NamedTuple
 import drjit as dr
 import mitsuba as mi
 import numpy as np
+from torch import Tensor
 
 from ..material import Level
 from ..material.correction import Table, table_arrays
@@ -23,6 +24,7 @@ from ..models.drjit_parts import Arrival
 from ..models.mixture.render import renderable
 from ..models.plane import from_plane
 from ..sampling import scatter_in_cube
+from .exchange import to_drjit
 from .histograms import Exits, grids_for, histograms
 from .residuals import excesses
 from .tracing import Groups
@@ -37,7 +39,7 @@ _LARGEST_HALF = 6e4
 class _Twins(NamedTuple):
     """The twins of a chunk of groups, kept in as little memory as will do."""
 
-    rows: np.ndarray
+    rows: Tensor
     """[group, 3]: `wi`."""
     level: mi.Vector2f
     """The X and Y of `wo`."""
@@ -54,9 +56,9 @@ class WalkCensus:
     """Histograms of a pool's walks. It frees the walks once counted, to make room for twins."""
 
     def __init__(self, groups: Groups) -> None:
-        self._wi = groups.wi.cpu().numpy().copy()
-        self._uncounted = [groups.points.cpu().numpy(), groups.weights.cpu().numpy()]
-        self._size, self._grids = groups.weights.shape[-1], grids_for(self._wi)
+        self._wi = groups.wi.clone()
+        self._uncounted = [groups.points, groups.weights]
+        self._size, self._grids = groups.weights.shape[-1], grids_for(self._wi.cpu().numpy())
         length = _CHUNK_WALKS // self._size
         self._chunks = [slice(start, start + length) for start in range(0, len(self._wi), length)]
 
@@ -121,16 +123,15 @@ class WalkCensus:
 
         return histograms(map(exits, twins), {chart: self._grids[chart] for chart in charts})
 
-    def _lanes(self, rows: np.ndarray) -> tuple[mi.UInt32, mi.Vector3f]:
+    def _lanes(self, rows: Tensor) -> tuple[mi.UInt32, mi.Vector3f]:
         """Give each walk's group, and that group's row."""
         group = dr.arange(mi.UInt32, len(rows) * self._size) // self._size
-        return group, dr.gather(mi.Vector3f, mi.Float(rows.ravel()), group)
+        return group, dr.gather(mi.Vector3f, to_drjit(rows), group)
 
-    def _walks(self, points: np.ndarray, weights: np.ndarray) -> Iterator[Exits]:
+    def _walks(self, points: Tensor, weights: Tensor) -> Iterator[Exits]:
         for chunk in self._chunks:
             point, weight = (
-                [mi.Float(row.ravel()) for row in part[chunk].swapaxes(0, 1)]
-                for part in (points, weights)
+                [to_drjit(column) for column in part[chunk].unbind(1)] for part in (points, weights)
             )
             wo = mi.Vector3f(*from_plane(point, dr))
             yield Exits(*self._lanes(self._wi[chunk]), wo, mi.Color3f(*weight))

@@ -21,7 +21,7 @@ from ..material.symmetry import Symmetry
 from ..models.folding import Fold
 from ..sampling import uniform_square
 from ..sources.base import Source
-from ..sources.exits import checked_walk, sort_exits
+from ..sources.exits import checked_walk, sort_exits, sums_by_cell
 from .colourways import random_colourways, random_positions
 
 _TURNS = 12
@@ -106,13 +106,11 @@ def _tally(
     charts = (dr.normalize(exits.wo + above), (exits.wo - above) / 2, exits.wo)
     pooled = [_wedge_cell(mi.Vector2f(v.x, v.y) + noise, exits.through) for v in charts]
     dr.eval(cell, pooled, exits.weight)
-    weights = exits.weight.numpy().astype(float)
-    terms = [*weights, *weights**2]
+    terms = [*exits.weight, *dr.square(mi.Color3d(exits.weight))]
 
     def sums(index: mi.UInt32, cells: int) -> np.ndarray:
         """Give [weights or their squares, colour, copy, cell]."""
-        bins = index.numpy().astype(np.intp)
-        return np.reshape([np.bincount(bins, t, _COPIES * cells) for t in terms], (2, 3, -1, cells))
+        return sums_by_cell(index, terms, _COPIES * cells).reshape(2, 3, -1, cells)
 
     return sums(cell, _CELLS), np.array([sums(each, 2 * _RINGS * _SECTORS) for each in pooled])
 

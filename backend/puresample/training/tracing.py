@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import drjit as dr
 import mitsuba as mi
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -19,6 +18,7 @@ from ..relief import Relief
 from ..sampling import scatter, uniform_square
 from ..sources.exits import checked_walk, sort_exits
 from .colourways import random_colourways, random_positions
+from .exchange import to_drjit, to_torch
 from .subject import Subject
 
 _BLUR = 0.003
@@ -86,7 +86,7 @@ class Tracer:
         back = (torch.arange(runs) % 2 * self._sheer).float()[:, None]
         dyes, sliders = random_colourways(source, runs, seed), random_positions(source, runs, seed)
         wi, start, back = (part.repeat_interleave(run, 0) for part in (wi, start, back))
-        table = mi.Float(torch.cat([wi, back, start], -1).numpy().ravel())
+        table = to_drjit(torch.cat([wi, back, start], -1))
 
         def of_group(group: mi.UInt32) -> tuple[mi.Vector3f, mi.Bool, mi.Point2f]:
             row = [dr.gather(mi.Float, table, 6 * group + column) for column in range(6)]
@@ -125,11 +125,8 @@ class Tracer:
     def collect(self, launched: Launched, device: str) -> Groups:
         """Wait for a chunk of walks. Its weights are not scaled yet, so its `scale` is 1."""
         back, dyes = (part.to(device) for part in (launched.back, launched.dyes))
-        of_groups, of_walks = (
-            torch.from_numpy(np.stack([c.numpy().reshape(len(back), -1) for c in part], 1))
-            for part in (launched.of_groups, launched.of_walks)
-        )
-        of_groups, of_walks = of_groups.to(device), of_walks.to(device)
+        of_groups = to_torch(launched.of_groups, len(back), device)
+        of_walks = to_torch(launched.of_walks, len(back), device)
         wi, origin, uv, given = of_groups[..., 0].tensor_split([3, 5, 7], 1)
         points, weights = of_walks[:, :2], of_walks[:, 2:5]
         albedos = weights.mean(-1)[:, None]

@@ -7,7 +7,9 @@ import signal
 import subprocess
 import sys
 import zipfile
+from datetime import date
 from pathlib import Path
+from types import SimpleNamespace
 
 import drjit as dr
 import numpy as np
@@ -30,6 +32,13 @@ assert mi.render(mi.load_dict(scene), spp=1).numpy().max() > 0
 """
 
 
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("runtime") / "cache"
+    monkeypatch.setenv("PURESAMPLE_CACHE", str(folder))
+    return folder
+
+
 def python(*args, **variables):
     environment = {k: v for k, v in os.environ.items() if k != llvm.PATH_VARIABLE} | variables
     result = subprocess.run(
@@ -47,7 +56,7 @@ def test_either_order_of_imports_renders(imports):
 
 def test_importing_is_light():
     result = python("-c", "import sys, puresample; print(*sys.modules)")
-    assert not {"drjit", "mitsuba", "torch", "numpy"} & set(result.stdout.split())
+    assert not {"drjit", "mitsuba", "torch", "numpy", "platformdirs"} & set(result.stdout.split())
 
 
 @pytest.fixture
@@ -66,13 +75,16 @@ def test_old_llvm_that_is_already_loaded_is_an_error_not_an_abort(old_llvm):
 
 
 @pytest.mark.parametrize("named", ["/nowhere/libLLVM.so", "/usr/lib/libLLVM-15.so"])
-def test_doctor_passes_over_an_llvm_that_cannot_work(named):
+def test_doctor_passes_over_an_llvm_that_cannot_work(named, own_cache):
+    own_cache.mkdir()
+    (earlier := own_cache / f"{devices.METAL}.trial").write_text("an earlier pass")
     without_torch = "import sys; sys.modules['torch'] = None; import puresample.__main__"
     result = python("-c", without_torch, "doctor", "--no-download", DRJIT_LIBLLVM_PATH=named)
     assert result.returncode == 0
     assert "pip install torch" in result.stdout
-    assert "traced a trial walk" in result.stdout
+    assert "passed its trial" in result.stdout
     assert result.stdout.endswith("Ready to render, not to bake.\n")
+    assert not earlier.exists()
 
 
 @pytest.mark.parametrize(
@@ -150,12 +162,73 @@ def test_a_mac_without_llvm_is_offered_metal_and_not_given_it(monkeypatch):
 
 
 def test_the_trial_notices_a_device_that_computes_wrongly(monkeypatch):
-    from puresample.sources import trial
+    from puresample.rendering import trial
 
     trial.run_trial()
     monkeypatch.setattr(dr, "copysign", lambda magnitude, sign: magnitude * sign)
     with pytest.raises(RuntimeError, match="white groove"):
         trial.run_trial()
+
+
+def test_the_trial_notices_a_device_that_gets_only_our_bsdf_wrong(monkeypatch):
+    from puresample.models import drjit_network
+    from puresample.rendering import trial
+
+    monkeypatch.setattr(drjit_network, "_hard_swish", lambda rows: [[0 * x for x in rows[0]]])
+    with pytest.raises(RuntimeError, match="wrong colour"):
+        trial.run_trial()
+
+
+@pytest.fixture
+def trials(tmp_path, monkeypatch):
+    """Make the trial a quick one, and give a function that counts its runs."""
+    runs = tmp_path / "runs"
+    runs.touch()
+    monkeypatch.setattr(probe, "_TRIAL", f"open({str(runs)!r}, 'a').write('.')")
+    monkeypatch.setattr(dr, "has_backend", lambda backend: True)
+    return lambda: len(runs.read_text())
+
+
+def gpu_problem():
+    return devices.variant_problem.__wrapped__(devices.CUDA)
+
+
+@pytest.mark.parametrize(
+    "name, value",
+    [
+        ("puresample.runtime.probe.__version__", "99"),
+        ("mitsuba.__version__", "99"),
+        ("drjit.__version__", "99"),
+        ("drjit.detail.llvm_version", lambda: (99, 0, 0)),
+        ("drjit.detail.cuda_version", lambda: (99, 0)),
+        ("platform.node", lambda: "another machine with the same home"),
+        ("puresample.runtime.probe.date", SimpleNamespace(today=lambda: date.max)),
+    ],
+)
+def test_a_passed_trial_holds_until_something_changes(name, value, trials, monkeypatch):
+    assert (gpu_problem(), gpu_problem(), trials()) == (None, None, 1)
+    monkeypatch.setattr(name, value)
+    assert (gpu_problem(), gpu_problem(), trials()) == (None, None, 2)
+
+
+@pytest.mark.parametrize("trial, words", [("1 / 0", "division"), ("input()", "did not end")])
+def test_a_failed_trial_is_tried_again(trial, words, trials, monkeypatch):
+    with monkeypatch.context() as failing:
+        failing.setattr(probe, "_TRIAL", trial)
+        failing.setattr(probe, "_TIMEOUT", 0.2 if trial == "input()" else 60)
+        assert words in gpu_problem()
+    assert (gpu_problem(), trials()) == (None, 1)
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time(trials, own_cache):
+    own_cache.write_text("a file in the folder's place")
+    assert (gpu_problem(), gpu_problem(), trials()) == (None, None, 2)
+
+
+@pytest.mark.parametrize("version, runs", [(20, 0), (21, 1)])
+def test_only_an_unknown_llvm_is_tried_and_only_once(version, runs, trials, monkeypatch):
+    monkeypatch.setattr(llvm, "loaded_version", lambda: version)
+    assert (llvm.llvm_problem(), llvm.llvm_problem(), trials()) == (None, None, runs)
 
 
 @pytest.mark.parametrize(("platform", "calls"), [("win32", [".UTF-8"]), ("linux", [])])

@@ -9,6 +9,7 @@ import sys
 from ..errors import PureSampleError
 from ..progress import Reporter
 from ..runtime import devices, llvm
+from ..runtime.cache import forget_trials
 from ..runtime.llvm_download import download_llvm
 from ..runtime.probe import probe_variant
 from ..version import __version__
@@ -19,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, reporter: Reporter) -> None:
+    forget_trials()
     cpu_failure = _try_llvm(reporter, may_download=not args.no_download)
     mitsuba_lines, variant = _examine_mitsuba(cpu_failure)
     torch_lines, torch_device = _examine_torch()
@@ -73,11 +75,11 @@ def _examine_mitsuba(cpu_failure: str | None) -> tuple[list[str], str | None]:
         library = os.environ.get(llvm.PATH_VARIABLE, "the system's")
         llvm_state = f"{llvm.loaded_version()} ({library})"
     if not gpu_problem:
-        variant, reason = devices.CUDA, "the GPU traced a trial walk"
+        variant, reason = devices.CUDA, "the GPU passed its trial"
     elif not cpu_failure:
-        variant, reason = devices.CPU, "the CPU traced a trial walk, and no GPU did"
+        variant, reason = devices.CPU, "the CPU passed its trial, and no GPU did"
     else:
-        variant, reason = None, "no device traced a trial walk"
+        variant, reason = None, "no device passed its trial"
     if sys.platform == "darwin":
         gpu_problem = devices.variant_problem(devices.METAL) or devices.METAL_IS_A_CHOICE
     return [

@@ -1,4 +1,4 @@
-"""The folder of checkpoints, which hold a bake's work until its material is written."""
+"""The folder of checkpoints, which hold a bake's work, and of the devices' passed trials."""
 
 import hashlib
 import os
@@ -22,6 +22,16 @@ def _folder() -> Path:
 def checkpoint_path(*identity: object) -> Path:
     digest = hashlib.sha256(repr((__version__, identity)).encode()).hexdigest()
     return _folder() / f"{digest[:24]}.checkpoint"
+
+
+def trial_path(variant: str) -> Path:
+    return _folder() / f"{variant}.trial"
+
+
+def forget_trials() -> None:
+    with suppress(OSError):
+        for path in _folder().glob("*.trial"):
+            path.unlink()
 
 
 def remove_checkpoints(paths: Iterable[Path]) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from ..errors import PureSampleError, PureSampleWarning
 from .file_names import use_utf8_file_names
 from .llvm import llvm_problem
-from .probe import probe_variant
+from .probe import probe_unless_passed
 
 DEVICES = ("auto", "cpu", "cuda", "metal")
 CPU, CUDA, METAL = "llvm_ad_rgb", "cuda_ad_rgb", "metal_ad_rgb"
@@ -75,7 +75,7 @@ def variant_problem(variant: str) -> str | None:
             "No NVIDIA GPU was found that Mitsuba can use. It needs a GTX 16, an RTX or a newer "
             "card (compute capability 7.5), and driver 535 or later."
         )
-    if failure := probe_variant(variant):
+    if failure := probe_unless_passed(variant):
         remedy = _DRIVER_REMEDY if variant == CUDA else ""
         return f"Mitsuba cannot use the GPU ({failure}). {remedy}".strip()
     return None

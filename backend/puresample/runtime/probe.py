@@ -1,10 +1,15 @@
 """Trying a Mitsuba variant in a process of its own, since a bad driver or LLVM aborts it."""
 
 import os
+import platform
 import re
 import subprocess
 import sys
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
+
+from ..version import __version__
 
 _TRIAL = """
 import sys
@@ -13,7 +18,7 @@ from puresample.runtime.lifetime import end_with_parent
 end_with_parent()
 import mitsuba
 mitsuba.set_variant(sys.argv[1])
-from puresample.sources.trial import run_trial
+from puresample.rendering.trial import run_trial
 run_trial()
 """
 _TIMEOUT = 120
@@ -21,8 +26,34 @@ _TIMEOUT = 120
 _CAUSE = re.compile(r"COMPILE ERROR|jit_optix_api_init|LLVM ERROR")
 
 
+def probe_unless_passed(variant: str) -> str | None:
+    """Do as `probe_variant`, unless it has passed today on this machine with these versions.
+
+    The date stands in for what cannot be asked here, such as a driver's patch release or its OptiX.
+    A failure or a time-out is never kept, since it may be that of a busy GPU.
+    """
+    import drjit as dr
+    import mitsuba as mi
+
+    # Blender imports this module, and has no platformdirs.
+    from .cache import trial_path
+
+    packages = __version__, mi.__version__, dr.__version__
+    libraries = dr.detail.llvm_version(), dr.detail.cuda_version()
+    machine = platform.node(), platform.release(), os.environ.get("CUDA_VISIBLE_DEVICES")
+    setup, path = repr((packages, libraries, machine, date.today())).encode(), trial_path(variant)
+    with suppress(OSError):
+        if path.read_bytes() == setup:
+            return None
+    if not (failure := probe_variant(variant)):
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(setup)
+    return failure
+
+
 def probe_variant(variant: str, environment: dict[str, str] | None = None) -> str | None:
-    """Trace walks and render a few pixels with `variant`. Return what went wrong, or None."""
+    """Trace walks and render a material with `variant`. Return what went wrong, or None."""
     # The trial ends when this pipe closes, so one that hangs does not outlive this process.
     reading, writing = os.pipe()
     try:

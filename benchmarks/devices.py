@@ -50,6 +50,7 @@ _SCENE = """<scene version="3.0.0">
 class Case:
     tile: list
     flags: Sequence[str] = ()
+    bake_weight: int = 3
     image_size: int
     export: str
 
@@ -60,6 +61,7 @@ CASES = {
     "gauze": Case(
         tile=weave(dyed=True, radius=0.08, floor=False, alpha=slider("rough", 0.25, 0.1, 0.6)),
         flags=("--texture=32", "--transmission"),
+        bake_weight=7,
         image_size=512,
         export=".glb",
     ),
@@ -115,7 +117,7 @@ def steps_of(name: str, folder: Path, device: str, effort: float) -> Iterator[St
             "bake", recipe, "-o", material, "--quality=draft", with_effort, *case.flags
         ),
         describe=baked,
-        weight=4,
+        weight=case.bake_weight,
     )
     yield Step(
         name=f"{name} render",

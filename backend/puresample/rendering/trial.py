@@ -15,8 +15,6 @@ from ..material import read_material
 from ..sources.mesh import Mesh, Part, mesh_source
 
 _WALKS = 256
-_PIXEL_SIZE = 0.5
-"""At this size the levels fade into each other, so both are rendered."""
 
 
 def run_trial() -> None:
@@ -33,7 +31,6 @@ def run_trial() -> None:
         raise RuntimeError(f"a white groove returned {albedo:.2f} of the light")
 
     weave = read_material(Path(__file__).with_suffix(".puresample"))
-    bsdf = load_bsdf(weave, pixel_size=_PIXEL_SIZE)
     above = mi.ScalarTransform4f().look_at(origin=[0, 0, 1], target=[0, 0, 0], up=[0, 1, 0])
     film = {"type": "hdrfilm", "width": 32, "height": 32}
     scene = {
@@ -41,7 +38,8 @@ def run_trial() -> None:
         "integrator": {"type": "path"},
         "sensor": {"type": "orthographic", "to_world": above, "film": film},
         "sky": {"type": "constant"},
-        "tile": {"type": "rectangle", "bsdf": bsdf},
+        # With pixels of this size the levels fade into each other, so both are rendered.
+        "tile": {"type": "rectangle", "bsdf": load_bsdf(weave, pixel_size=0.5)},
     }
     colour = mi.render(mi.load_dict(scene), spp=64).numpy().mean((0, 1))
     if not np.allclose(colour, weave.header.error.albedo_curve[0].walked, atol=0.02):

@@ -13,7 +13,7 @@ from typing import Any
 from ..errors import PureSampleError, PureSampleWarning
 from .file_names import use_utf8_file_names
 from .llvm import llvm_problem
-from .probe import probe_unless_passed
+from .probe import cached_probe
 
 DEVICES = ("auto", "cpu", "cuda", "metal")
 CPU, CUDA, METAL = "llvm_ad_rgb", "cuda_ad_rgb", "metal_ad_rgb"
@@ -75,7 +75,7 @@ def variant_problem(variant: str) -> str | None:
             "No NVIDIA GPU was found that Mitsuba can use. It needs a GTX 16, an RTX or a newer "
             "card (compute capability 7.5), and driver 535 or later."
         )
-    if failure := probe_unless_passed(variant):
+    if failure := cached_probe(variant):
         remedy = _DRIVER_REMEDY if variant == CUDA else ""
         return f"Mitsuba cannot use the GPU ({failure}). {remedy}".strip()
     return None
@@ -115,7 +115,8 @@ def torch_cuda_problem() -> str | None:
             )
         try:
             # A GPU that is too old for this build counts as available until a kernel runs.
-            (torch.ones(2, 2, device="cuda") @ torch.ones(2, 2, device="cuda")).sum().item()
+            # Training needs QR, whose library torch cannot load from two threads at once.
+            torch.linalg.qr(torch.ones(2, 2, device="cuda").matrix_power(2))[0].sum().item()
         except RuntimeError as error:
             cause = str(error).partition("\n")[0]
             return f"PyTorch cannot use the GPU ({cause}); pytorch.org has builds for other GPUs."

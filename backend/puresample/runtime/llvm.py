@@ -12,7 +12,7 @@ import site
 import sys
 from pathlib import Path
 
-from .probe import probe_unless_passed, probe_variant
+from .probe import cached_probe, probe_variant
 
 PATH_VARIABLE = "DRJIT_LIBLLVM_PATH"
 OLDEST_USABLE = 17
@@ -61,9 +61,7 @@ def variables_for(library: Path) -> dict[str, str]:
 def llvm_problem() -> str | None:
     """Why Dr.Jit cannot run on the CPU, with the remedy; None if it can."""
     version = loaded_version()
-    if version in KNOWN_GOOD:
-        return None
-    if version >= OLDEST_USABLE and not probe_unless_passed("llvm_ad_rgb"):
+    if version in KNOWN_GOOD or (version >= OLDEST_USABLE and not cached_probe("llvm_ad_rgb")):
         return None
     cause = f"Mitsuba does not work with LLVM {version}" if version else "No usable LLVM was loaded"
     if path := first_working(candidates()):

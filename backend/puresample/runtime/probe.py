@@ -26,7 +26,7 @@ _TIMEOUT = 120
 _CAUSE = re.compile(r"COMPILE ERROR|jit_optix_api_init|LLVM ERROR")
 
 
-def probe_unless_passed(variant: str) -> str | None:
+def cached_probe(variant: str) -> str | None:
     """Do as `probe_variant`, unless it has passed today on this machine with these versions.
 
     The date stands in for what cannot be asked here, such as a driver's patch release or its OptiX.

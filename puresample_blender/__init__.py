@@ -16,7 +16,17 @@ _CHECKOUT = Path(__file__).resolve().parents[1]
 if (_CHECKOUT / "backend" / "puresample").is_dir():
     sys.path += [str(_CHECKOUT / "backend"), str(_CHECKOUT / ".venv" / "blender")]
 
-_PARTS = ("installer", "baking", "starters.editing", "starters", "engine", "scene", "bridge", "ui")
+_PARTS = (
+    "installer",
+    "baking",
+    "starters.editing",
+    "starters",
+    "engine",
+    "scene",
+    "bridge",
+    "following",
+    "ui",
+)
 
 
 def _parts() -> list[ModuleType]:

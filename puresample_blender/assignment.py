@@ -6,8 +6,9 @@ import bpy
 
 from puresample.errors import PureSampleError
 
+from . import storage
 from .baking.tiles import tile_parts
-from .sizing import set_scale, tile_width
+from .sizing import has_real_size, set_scale, tile_width
 
 Objects = Sequence[bpy.types.Object]
 
@@ -54,19 +55,32 @@ def assign(material: bpy.types.Material, *objects: bpy.types.Object) -> None:
                 former.use_fake_user = True
 
 
+def assign_to_selected(material: bpy.types.Material, sets_scale: bool = False) -> list[str]:
+    """Cover those of the selected objects that can wear a material, and return warnings."""
+    context = bpy.context
+    selected = sorted(context.selected_objects, key=lambda obj: obj != context.active_object)
+    refused = refusals(selected)
+    targets, warnings = [obj for obj in selected if obj not in refused], list(refused.values())
+    if targets:
+        assign(material, *targets)
+        warnings += scale_for(material, targets) if sets_scale else []
+    return warnings
+
+
 def scale_for(material: bpy.types.Material, objects: Objects) -> list[str]:
     """Set the Scale for the first of `objects`, unless others wear it too. Returns warnings."""
     others = set(bpy.data.objects) - set(objects)
-    if not any(slot.material == material for obj in others for slot in obj.material_slots):
+    is_worn = any(slot.material == material for obj in others for slot in obj.material_slots)
+    if not (is_worn or (material.library and has_real_size(storage.find_group_node(material)))):
         try:
             set_scale(material, objects[0])
         except PureSampleError as error:
             return [str(error)]
-    real = material.puresample_size
+    real = 0 if has_real_size(storage.find_group_node(material)) else material.puresample_size
     widths = {obj.name: tile_width(material, obj) for obj in objects if real}
     return [
-        f'On "{name}" a tile is {width:.3g} mm wide instead of {real:.3g}: a material has one '
-        "Scale. In the Material panel, give the object its own copy, and press Set Scale."
+        f'On "{name}" a tile is {width:.3g} mm wide instead of {real:.3g}, since other objects '
+        "keep the material's Scale. Set Scale gives it its real size on all of them."
         for name, width in widths.items()
         if width and max(width / real, real / width) > _NOTICEABLE_RATIO
     ]

@@ -74,16 +74,21 @@ class NodeValues:
             primaries=header.primaries,
         )
 
+    def dyes(self) -> dict[str, list[float]]:
+        """Give each dye's colour in the material's own primaries."""
+        given = self.parameters.items()
+        return {p.name: _in_primaries(value, self.primaries) for p, value in given if p.is_colour}
+
     def arguments(self) -> list[str]:
         """For `puresample export`."""
-
-        def rgb(colour: list[float], wanted: Primaries) -> str:
-            return listed(converted(colour, working_primaries(), wanted).clip(0, 1).tolist())
-
         given = self.parameters.items()
-        dyes = [f"--dye={p.name}={rgb(v, self.primaries)}" for p, v in given if p.is_colour]
+        dyes = [f"--dye={name}={listed(colour)}" for name, colour in self.dyes().items()]
         sliders = [f"--slider={p.name}={v[0]:.6g}" for p, v in given if p.kind == "slider"]
-        return [*dyes, *sliders, f"--tint={rgb(self.tint, REC709)}", *effort()]
+        return [*dyes, *sliders, f"--tint={listed(_in_primaries(self.tint, REC709))}", *effort()]
+
+
+def _in_primaries(colour: list[float], wanted: Primaries) -> list[float]:
+    return list(converted(colour, working_primaries(), wanted).clip(0, 1).tolist())
 
 
 def listed(numbers: list[float]) -> str:

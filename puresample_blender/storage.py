@@ -7,7 +7,8 @@ saved, appended or linked.
 import hashlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import bpy
@@ -50,6 +51,13 @@ def stored_header(group: bpy.types.NodeTree) -> Header:
 def baked_nodes(material: bpy.types.Material | None) -> list[bpy.types.Node]:
     nodes = material.node_tree.nodes if material and material.node_tree else ()
     return [node for node in nodes if node.type == "GROUP" and is_baked(node.node_tree)]
+
+
+def all_baked_nodes(tree: bpy.types.NodeTree | None) -> Iterator[bpy.types.Node]:
+    """Yield the tree's PureSample nodes, and those inside its other groups."""
+    for node in tree.nodes if tree else ():
+        if node.type == "GROUP":
+            yield from [node] if is_baked(node.node_tree) else all_baked_nodes(node.node_tree)
 
 
 def find_group_node(material: bpy.types.Material | None) -> bpy.types.Node | None:
@@ -105,18 +113,22 @@ def fill_group(
     return warnings
 
 
+@contextmanager
+def trial_data(keep: bool = False) -> Iterator[None]:
+    """Remove the materials, groups and images that the block adds. With `keep`, if it fails."""
+    kinds = (bpy.data.materials, bpy.data.node_groups, bpy.data.images)
+    before, is_kept = {block for kind in kinds for block in kind}, False
+    try:
+        yield
+        is_kept = keep
+    finally:
+        if not is_kept:
+            bpy.data.batch_remove({block for kind in kinds for block in kind} - before)
+
+
+@trial_data(keep=True)
 def create_material(name: str, data: bytes) -> bpy.types.Material:
     """A new material that holds the .puresample file `data`. A failure leaves nothing behind."""
-    kinds = (bpy.data.materials, bpy.data.node_groups, bpy.data.images)
-    before = {block for kind in kinds for block in kind}
-    try:
-        return _new_material(name, data)
-    except BaseException:
-        bpy.data.batch_remove([block for kind in kinds for block in kind if block not in before])
-        raise
-
-
-def _new_material(name: str, data: bytes) -> bpy.types.Material:
     group = bpy.data.node_groups.new(f"PureSample {name}", "ShaderNodeTree")
     fill_group(group, data)
     material = bpy.data.materials.new(name)

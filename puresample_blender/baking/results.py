@@ -63,11 +63,15 @@ def store(
 
 def offer(material: bpy.types.Material) -> None:
     """Make the material an asset, and the one that Assign puts on objects."""
+    mark_as_asset(material, describe_error(header_of(material)))
+    bpy.context.scene.puresample.material = material
+
+
+def mark_as_asset(material: bpy.types.Material, description: str) -> None:
     if not material.asset_data:
         material.asset_mark()
         material.asset_data.tags.new("PureSample")
-    material.asset_data.description = describe_error(header_of(material))
-    bpy.context.scene.puresample.material = material
+    material.asset_data.description = description
 
 
 def header_of(material: bpy.types.Material) -> Header:

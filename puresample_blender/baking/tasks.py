@@ -15,7 +15,7 @@ from puresample.material.summary import is_outdated
 from puresample.onlooker import Onlooker
 from puresample.version import __version__
 
-from .. import installer, storage
+from .. import installer, sizing, storage
 from ..jobs import Job, JobQueue, State, Steps
 from ..launcher import BackendProcess
 from ..launcher.process import ReportingProcess
@@ -43,10 +43,12 @@ def bake_tile(
     output: Path | None = None,
     preview: bool = True,
     cluster: Cluster | None = None,
+    real_size: bool = False,
 ) -> Job:
     """Bake an object with its children. A tile that is refused gives a job that has failed.
 
     `output` is the file that the caller will write. An equal bake there is not made again.
+    With `real_size`, a new material has that on every object, in place of a Scale of 1.
     """
     name, uid, size = tile.name, tile.session_uid, tile.puresample.size
     options = replace(options, up="auto")
@@ -62,7 +64,10 @@ def bake_tile(
             data = material_bytes(baked.with_header(source=source, tile_key=own_key))
             finished_bakes[own_key] = data
         present = results.by_uid(bpy.data.objects, uid)
+        is_new = not (present and ownership.material_of_tile(present))
         material = results.store_for_tile(present, name, data, size, job.warn)
+        if real_size and is_new:
+            sizing.start_at_real_size(storage.find_group_node(material), material.puresample_size)
         changes.note_bake(material, digest)
         yield from _finish(job, material, data, preview)
 

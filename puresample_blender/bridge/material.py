@@ -3,7 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from puresample.material import Material, read_material
 from ..exporting import NodeValues, listed
 from ..launcher import run_backend
 from ..nodes.primaries import working_primaries
+from ..sizing import uv_factor
 from ..storage import stored_bytes
 from ..translate.assets import store
 from ..translate.graph import material_output
@@ -46,6 +47,10 @@ class Baked:
         if not (source and tree and (data := stored_bytes(tree.original))):
             return None
         values = NodeValues.of(source.node, source.groups)
+        # Their exporters write a material once, so it has the size of its first object.
+        if wearers := [obj for obj in bpy.data.objects if material.name in obj.material_slots]:
+            factor = uv_factor(source.node, wearers[0])
+            values = replace(values, to_tile=values.to_tile * [*factor, 1])
         return Baked(material.name, data, read_material(data), values, context)
 
     def warn(self, predicate: str) -> None:

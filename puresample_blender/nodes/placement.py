@@ -4,18 +4,21 @@ The tile's corner sits at the UV position Offset, its X axis is turned anticlock
 Rotation, and it repeats Scale times a UV unit along each of its own axes. Vector stands in for the
 UVs. Where there is neither, a texture is projected from the nearest side of a box.
 
+For real size, UVs and box are first multiplied by the object's own UV size over the node's.
+
 Cycles drops the nodes for Vector, Normal and Tangent while those are zero.
 """
 
 import math
 from typing import NamedTuple
 
-import bpy
 import numpy as np
 
 from .graph import Graph, Pair, Value
-from .sockets import INPUTS
+from .sockets import UV_SIZE
 
+OWN_UV_SIZE = "puresample_uv_size"
+"""This property of an object holds the metres that a UV unit covers, along U and V."""
 SMALLEST_SCALE = 1e-6
 # Stands for U on a mesh without UVs. It is off the X axis so that no face of a box is normal to it.
 FALLBACK_TANGENT = (1, 0.001, 0)
@@ -48,15 +51,10 @@ class _BoxSide(NamedTuple):
     """Rather than Y."""
 
 
-def tile_transform(group_node: bpy.types.ShaderNodeGroup) -> np.ndarray:
-    """The 3 x 3 matrix from the mesh's UV to the tile's, for the values typed into the node."""
-    inputs = group_node.inputs
-    return placement_matrix(
-        *(
-            inputs[name].default_value if name in inputs else INPUTS[name].default
-            for name in ("Scale", "Rotation", "Offset")
-        )
-    )
+def size_factors(own: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Give the factors on U and V. They are 1 unless both the object and the node have a size."""
+    own, reference = np.resize(own, 2), np.resize(reference, 2)
+    return own / reference if (own * reference).min() > 0 else np.ones(2)
 
 
 def placement_matrix(scale: np.ndarray, angle: float, offset: np.ndarray) -> np.ndarray:
@@ -134,7 +132,14 @@ def _coordinates(graph: Graph, fallback: Value) -> Value:
     """The Vector socket, or else the mesh's UVs, or else `fallback`."""
     (vector,) = graph.source("NodeGroupInput", "Vector")
     (uv,) = graph.source("ShaderNodeTexCoord", "UV")
-    return _unless_zero(graph, vector, graph.mix("VECTOR", _has_uv(graph), fallback, uv))
+    of_mesh = graph.mix("VECTOR", _has_uv(graph), fallback, uv)
+    (reference,) = graph.source("NodeGroupInput", UV_SIZE)
+    own = graph.node("ShaderNodeAttribute", attribute_type="OBJECT", attribute_name=OWN_UV_SIZE)
+    # Z is zero in both. Only a box needs it, whose factor is the same along all axes.
+    u, v, _ = graph.split(graph.vector("DIVIDE", own.outputs["Vector"], reference))
+    is_known = graph.math("GREATER_THAN", graph.math("MINIMUM", u, v), 0, label="Has both sizes")
+    sized = _switch(graph, is_known, of_mesh, graph.product(of_mesh, graph.join(u, v, u)))
+    return _unless_zero(graph, vector, _switch(graph, _is_set(graph, reference), of_mesh, sized))
 
 
 def _has_uv(graph: Graph) -> Value:

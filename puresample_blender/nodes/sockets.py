@@ -20,6 +20,7 @@ class Socket(NamedTuple):
     tooltip: str
 
 
+UV_SIZE = "UV Size"
 # While these are zero, the mesh gives them.
 OF_THE_MESH = {
     "Vector": "Coordinates in place of the UV map. The tile's highlights turn with them",
@@ -32,6 +33,12 @@ INPUTS = {
     "Offset": Socket("Vector", (0, 0, 0), "UV position of the tile's corner"),
     **{name: Socket("Vector", (0, 0, 0), tooltip) for name, tooltip in OF_THE_MESH.items()},
     "Tint": Socket("Color", (1, 1, 1, 1), "Multiplies all scattered light, highlights too"),
+    UV_SIZE: Socket(
+        "Vector",
+        (0, 0, 0),
+        "Scale holds where a UV unit is so many metres along U and V, and all other objects "
+        "get tiles of the same size. At 0, Scale holds on every object",
+    ),
 }
 _KINDS = ("dye", "slider", "effect")
 """For each kind of parameter, the group has a property that holds the identifiers of its sockets.

@@ -7,14 +7,15 @@ import numpy as np
 from puresample.material import Header, read_material
 
 from ..nodes.edits import is_edited
-from ..nodes.placement import placement_matrix
+from ..nodes.placement import OWN_UV_SIZE, placement_matrix, size_factors
 from ..nodes.primaries import working_primaries
-from ..nodes.sockets import INPUTS, parameter_inputs
+from ..nodes.sockets import INPUTS, UV_SIZE, parameter_inputs
 from ..storage import stored_bytes
 from .assets import store
 from .directions import normal_map, tangent
 from .fields import Coordinates, Field, Unsupported
 from .graph import Input, Output
+from .procedurals import Entangled
 from .textures import Plugin, Textures, rgb, rounded, two_sided
 
 
@@ -29,7 +30,7 @@ def baked_bsdf(shader: Output, textures: Textures) -> Plugin:
         )
     # A group from before a socket existed lacks it.
     inputs = {s.name: Input(s, shader.groups) for s in reversed(shader.node.inputs)}
-    varying = _coordinates(inputs.get("Vector"), material.textured, textures)
+    varying = _coordinates(inputs, material.textured, textures)
     if normal := normal_map(inputs.get("Normal"), textures):
         varying["normal"] = normal
     if "Tangent" in inputs and _is_set(inputs["Tangent"]):
@@ -68,12 +69,14 @@ def _is_set(input: Input) -> bool:
     return bool(source or passed[-1].typed().any())
 
 
-def _coordinates(vector: Input | None, textured: bool, textures: Textures) -> dict[str, Any]:
+def _coordinates(inputs: dict[str, Input], textured: bool, textures: Textures) -> dict[str, Any]:
     """The parameters of `cycles_placed` that give the tile other coordinates than the mesh's."""
-    patch = textures.patch
+    patch, vector = textures.patch, inputs.get("Vector")
     coordinates = Coordinates("UV", patch.mesh.render_uv)
     if not patch.has_uvs:
         coordinates = Coordinates("UV or box" if textured else "UV or flat")
+    if UV_SIZE in inputs and _is_set(inputs[UV_SIZE]):
+        coordinates = _at_real_size(coordinates, inputs[UV_SIZE], textures)
     is_texture = False
     if vector and _is_set(vector):
         try:
@@ -85,6 +88,14 @@ def _coordinates(vector: Input | None, textured: bool, textures: Textures) -> di
         parameters["vector"] = textures.vector_texture(textures.field(vector))
         parameters |= textures.purpose.view.parameters() if textures.purpose.view else {}
     return parameters
+
+
+def _at_real_size(coordinates: Coordinates, reference: Input, textures: Textures) -> Coordinates:
+    own = textures.reader.attribute(f"OBJECT:{OWN_UV_SIZE}") or Field(np.zeros(2))
+    if own.domain:
+        raise Entangled("the size of each object")
+    u, v = size_factors(own.values, textures.field(reference).mean()).tolist()
+    return coordinates._replace(matrix=((u, 0, 0, 0), (0, v, 0, 0), (0, 0, 1, 0)))
 
 
 def _colours(

@@ -11,6 +11,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ..nodes.placement import OWN_UV_SIZE
 from .graph import material_output
 from .meshes import read_array, read_attributes
 
@@ -35,6 +36,8 @@ def names_read(materials: list[bpy.types.Material | None]) -> set[str]:
     names = {read_name(output.socket) for output in outputs}
     if any(output.node.type == "BSDF_HAIR_PRINCIPLED" for output in outputs):
         names.add("HAIR_INFO:Random")
+    if any(output.node.type == "GROUP" for output in outputs):
+        names.add(f"OBJECT:{OWN_UV_SIZE}")
     return names | {getattr(output.node, "layer_name", "") for output in outputs}
 
 

@@ -5,6 +5,7 @@ import bpy
 from . import (
     bake_operators,
     export_operator,
+    gallery,
     material_operators,
     measured,
     panels,
@@ -26,6 +27,7 @@ _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
         bake_operators,
         material_operators,
         export_operator,
+        gallery,
         panels,
         sliders,
     )

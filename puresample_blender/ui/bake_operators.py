@@ -49,7 +49,8 @@ class PURESAMPLE_OT_bake(Action, bpy.types.Operator):
             if not chosen or not chosen[0]:
                 raise PureSampleError("There is no tile to bake. Select one, or add a starter.")
             options = tiles.shown_options if self.own_settings else tiles.scripted_options
-            jobs = [baking.bake_tile(tile, options(tile, context.scene)) for tile in chosen]
+            bake = functools.partial(baking.bake_tile, real_size=self.options.is_invoke)
+            jobs = [bake(tile, options(tile, context.scene)) for tile in chosen]
         else:
             name = settings.material_name or default_name(settings)
             write = functools.partial(write_source, settings)

@@ -23,6 +23,14 @@ _STATE_ICONS = {
 }
 
 
+class Sidebar:
+    """Mix-in for a panel in the PureSample tab of the 3D view."""
+
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = TAB
+
+
 class Action:
     """Mix-in for an operator whose `run` may raise PureSampleError, and may queue jobs."""
 

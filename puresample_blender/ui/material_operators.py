@@ -11,11 +11,11 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 from puresample.errors import PureSampleError
 
 from .. import baking, storage
-from ..assignment import assign, refusals, scale_for
+from ..assignment import assign_to_selected, refusals
 from ..baking.tiles import tile_parts
 from ..fuzz import add_fuzz
 from ..launcher.interpreter import has_backend
-from ..sizing import set_scale
+from ..sizing import set_scale, size_of, start_at_real_size
 from .common import Action
 
 
@@ -94,16 +94,10 @@ class PURESAMPLE_OT_assign(_OnMaterial, bpy.types.Operator):
 
     def run(self, context: bpy.types.Context) -> None:
         material = self.material(context)
-        selected = sorted(context.selected_objects, key=lambda obj: obj != context.active_object)
-        if not selected:
+        if not context.selected_objects:
             raise PureSampleError("Nothing is selected. Select the objects that get the material.")
-        refused = refusals(selected)
-        targets = [obj for obj in selected if obj not in refused]
-        warnings = list(refused.values())
-        if targets:
-            assign(material, *targets)
-            warnings += scale_for(material, targets) if self.set_scale else []
-        elif tile_parts().keys().isdisjoint(selected):
+        warnings, selected = assign_to_selected(material, self.set_scale), context.selected_objects
+        if len(refusals(selected)) == len(selected) and tile_parts().keys().isdisjoint(selected):
             raise PureSampleError(warnings[0])
         for warning in warnings:
             self.report({"WARNING"}, warning)
@@ -151,7 +145,9 @@ class PURESAMPLE_OT_import_material(Action, ImportHelper, bpy.types.Operator):
 
     def run(self, context: bpy.types.Context) -> None:
         material = storage.import_material(Path(bpy.path.abspath(self.filepath)))
-        context.scene.puresample.material = material
+        baking.results.offer(material)
+        if self.options.is_invoke:
+            start_at_real_size(storage.find_group_node(material), material.puresample_size)
         if has_backend() and not bpy.app.background:
             baking.make_preview(material)
 
@@ -233,6 +229,7 @@ class PURESAMPLE_OT_add_node(bpy.types.Operator):
         for node in space.edit_tree.nodes:
             node.select = False
         node = space.edit_tree.nodes.active = storage.add_group_node(space.edit_tree, group)
+        start_at_real_size(node, size_of(group))
         space.cursor_location_from_region(event.mouse_region_x, event.mouse_region_y)
         node.location = space.cursor_location
         bpy.ops.node.translate_attach_remove_on_cancel("INVOKE_DEFAULT")

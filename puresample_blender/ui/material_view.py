@@ -9,7 +9,9 @@ from puresample.material.summary import is_outdated
 
 from .. import storage
 from ..baking.ownership import tile_of
+from ..library import starter_of
 from ..nodes import parameter_inputs
+from ..nodes.sockets import INPUTS, UV_SIZE
 from ..sizing import tile_width
 from .common import draw_text
 from .material_operators import shown_material, worn_material
@@ -29,7 +31,7 @@ def draw_material(layout: bpy.types.UILayout, context: bpy.types.Context) -> Non
     obj, material = context.active_object, shown_material(context)
     node = storage.find_group_node(material)
     if not material or not node:
-        draw_text(layout, "Bake or import a material, or select an object that wears one.", "INFO")
+        draw_text(layout, "Choose a material in the gallery, or bake or import one.", "INFO")
         return
     wearer = obj if material == worn_material(obj) else None
     tile = tile_of(material)
@@ -50,6 +52,8 @@ def draw_material(layout: bpy.types.UILayout, context: bpy.types.Context) -> Non
     _draw_parameters(controls, node, header)
     controls.separator()
     _draw_size(controls, material, node, wearer)
+    if starter_of(material) and not tile:
+        layout.operator("puresample.edit_tile", icon="MESH_GRID")
     if tile and tile != obj and changed.of(tile):
         draw_text(layout, f'The tile "{tile.name}" has changed since this bake.', "ERROR")
 
@@ -57,7 +61,7 @@ def draw_material(layout: bpy.types.UILayout, context: bpy.types.Context) -> Non
     title.label(text="Placement on UVs")
     if body:
         body.use_property_split, body.use_property_decorate = True, False
-        for name in ("Rotation", "Offset"):
+        for name in ("Rotation", "Offset", UV_SIZE):
             _draw_input(body, node.inputs.get(name))
     title, body = layout.panel("PURESAMPLE_accuracy")
     title.label(text="Accuracy")
@@ -75,10 +79,9 @@ def draw_material(layout: bpy.types.UILayout, context: bpy.types.Context) -> Non
 def _draw_parameters(layout: bpy.types.UILayout, node: bpy.types.Node, header: Header) -> None:
     for socket in parameter_inputs(node, header.parameters).values():
         _draw_input(layout, socket)
-    if "Tint" in node.inputs:
-        _draw_input(layout, node.inputs["Tint"])
-    else:
-        draw_text(layout, "A new fit adds the Tint, Normal, Tangent and Vector sockets.", "INFO")
+    _draw_input(layout, node.inputs.get("Tint"))
+    if missing := [name for name in INPUTS if name not in node.inputs]:
+        draw_text(layout, f"A new fit adds these sockets: {', '.join(missing)}.", "INFO")
         layout.operator("puresample.fit")
 
 

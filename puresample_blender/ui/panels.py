@@ -12,7 +12,7 @@ from ..baking import queue, results, tiles
 from ..baking.options import MIXTURE_ONLY
 from ..jobs import State
 from ..launcher.interpreter import has_backend
-from .common import TAB, draw_job, draw_text
+from .common import Sidebar, draw_job, draw_text
 from .material_operators import chosen_material
 from .material_view import draw_material
 from .preferences import draw_installer
@@ -20,12 +20,6 @@ from .sources import draw_source, is_wearer
 
 _NOTICEABLE_SHARE = 0.001
 _MOST_JOBS_SHOWN = 8
-
-
-class _Sidebar:
-    bl_space_type = "VIEW_3D"
-    bl_region_type = "UI"
-    bl_category = TAB
 
 
 class PURESAMPLE_UL_layers(bpy.types.UIList):
@@ -48,7 +42,14 @@ class PURESAMPLE_UL_layers(bpy.types.UIList):
         row.prop(layer, "color", text="")
 
 
-class PURESAMPLE_PT_bake(_Sidebar, bpy.types.Panel):
+class PURESAMPLE_PT_material(Sidebar, bpy.types.Panel):
+    bl_label = "Material"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        draw_material(self.layout, context)
+
+
+class PURESAMPLE_PT_bake(Sidebar, bpy.types.Panel):
     bl_label = "Bake"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -132,7 +133,7 @@ def _draw_queue(layout: bpy.types.UILayout) -> None:
     row.operator("puresample.clear")
 
 
-class PURESAMPLE_PT_assign(_Sidebar, bpy.types.Panel):
+class PURESAMPLE_PT_assign(Sidebar, bpy.types.Panel):
     bl_label = "Assign"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -150,10 +151,3 @@ class PURESAMPLE_PT_assign(_Sidebar, bpy.types.Panel):
         if all(map(tiles.is_tile, context.selected_objects)):
             row.active = False
             draw_text(layout, "Select the objects that get it.", icon="INFO")
-
-
-class PURESAMPLE_PT_material(_Sidebar, bpy.types.Panel):
-    bl_label = "Material"
-
-    def draw(self, context: bpy.types.Context) -> None:
-        draw_material(self.layout, context)

@@ -25,5 +25,10 @@ def learning_icon(path: Path) -> int:
     return 0
 
 
+def file_icon(path: Path) -> int:
+    name = str(path)
+    return int((_previews.get(name) or _previews.load(name, name, "IMAGE")).icon_id)
+
+
 def forget_pictures() -> None:
     _previews.clear()

@@ -142,6 +142,14 @@ def test_a_second_object_does_not_change_the_first_ones_look(imported):
     sofa = add_cloth(6)
     bpy.ops.puresample.assign(set_scale=True)
     assert scale(imported) == pytest.approx((500, 500))
+    assert tile_width(imported, sofa) == pytest.approx(4)
+
+
+def test_a_scale_that_others_rely_on_stays_and_is_told(imported):
+    imported.puresample_size = 4
+    assign(imported, add_cloth(2))
+    storage.find_group_node(imported).inputs["Scale"].default_value = (500, 500, 1)
+    assign(imported, sofa := add_cloth(6))
     assert "12 mm wide instead of 4" in scale_for(imported, [sofa])[0]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import drjit as dr
 import mitsuba as mi
@@ -11,15 +10,14 @@ import numpy as np
 
 from ..material import Level, Material
 from ..material.correction import stored_tables
-from ..material.dyes import albedo_terms, dye_features, white_features
 from ..material.network import evaluate
-from ..material.pinned import MAX_DYE_EXPONENT
 from ..material.symmetry import Symmetry
 from ..models import MODELS
+from ..models.albedo import sums_of_terms
 from ..models.correction import Correction
 from ..models.drjit_network import Network
 from ..models.drjit_parts import Arrival, DirectionTable, Spot, pick
-from ..models.encoding import Vector, harmonics, raise_to_min_cosine
+from ..models.encoding import harmonics, raise_to_min_cosine
 from ..models.folding import fold_of
 from ..models.plane import from_plane, solid_angle_density, to_plane
 from ..sampling import unit_gaussian
@@ -163,7 +161,7 @@ class Scatterer:
         else:
             row = self._albedo_table(arrival, dr.select(arrival.back, mi.UInt32(1), 0))
         dyes = arrival.dyes if self._dyes_vary else []
-        return _sums_of_terms(row, self._level, dyes, lambda rgb: mi.Color3f(*rgb), dr)
+        return sums_of_terms(row, self._level, dyes, lambda rgb: mi.Color3f(*rgb), dr)
 
     def _sheet(self, inputs: np.ndarray, colours: np.ndarray | None) -> np.ndarray:
         """Give a sheet of the albedo's table."""
@@ -171,7 +169,7 @@ class Scatterer:
         if colours is None:
             return outputs
         row = list(outputs.T[..., None])
-        return np.hstack(_sums_of_terms(row, self._level, list(colours), np.hstack, np))
+        return np.hstack(sums_of_terms(row, self._level, list(colours), np.hstack, np))
 
 
 class _Frame:
@@ -195,24 +193,6 @@ def _at_most_one(albedos: list[mi.Color3f]) -> list[mi.Color3f]:
     """Scale the albedos down wherever more light would leave than came."""
     scale = dr.rcp(dr.maximum(sum(albedos), 1))
     return [albedo * scale for albedo in albedos]
-
-
-def _sums_of_terms(row: Vector, level: Level, dyes: list[Any], rgb: Any, xp: Any) -> list[Any]:
-    """An albedo network's outputs are [event, amount or slope, term]. The amounts are for white."""
-    features = dye_features(dyes, level.dye_floor, xp)
-    white = white_features(len(dyes), level.dye_floor)
-    shifted = [feature - origin for feature, origin in zip(features, white, strict=True)]
-    terms = albedo_terms(len(dyes))
-    width = (3 + len(shifted)) * terms
-
-    def term(outputs: Vector) -> Any:
-        if not dyes:
-            return rgb(outputs)
-        exponent = sum(feature * slope for feature, slope in zip(shifted, outputs[3:], strict=True))
-        return rgb(outputs[:3]) * xp.exp(xp.minimum(exponent, MAX_DYE_EXPONENT))
-
-    blocks = [row[event * width : (event + 1) * width] for event in range(2 * level.sides - 1)]
-    return [sum(term(block[index::terms]) for index in range(terms)) for block in blocks]
 
 
 def _of_side(through: mi.Bool, values: list[mi.Color3f]) -> mi.Color3f:

@@ -5,7 +5,7 @@ INSTRUMENTS := .venv/instruments
 # What Blender's own process imports, which the extension brings as wheels.
 IN_BLENDER := charset-normalizer dtx-to-wif platformdirs tomli-w
 
-.PHONY: setup demo validator test lint bench extension extension-offline test-blenders
+.PHONY: setup demo validator test lint bench library extension extension-offline test-blenders
 
 setup: $(READY)
 
@@ -37,6 +37,10 @@ lint: setup
 
 bench: setup
 	$(BIN)/python -m benchmarks
+
+# Bakes those ready-made materials again whose starters have changed.
+library: setup
+	$(BIN)/python -m tools.bake_library
 
 extension: setup
 	$(BIN)/python tools/build_extension.py

@@ -21,6 +21,8 @@ HOMOGENEOUS = (
     "silk",
     "orange",
     "scan",
+    "lopsided",
+    "steep lopsided",
     "roof",
     "beads",
 )

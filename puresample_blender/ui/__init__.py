@@ -13,12 +13,17 @@ from . import (
     properties,
     repeats,
     sliders,
+    starter_menu,
 )
 from .common import classes_in
 from .pictures import forget_pictures
 
 _CANCEL = bake_operators.PURESAMPLE_OT_cancel.bl_idname
-_MENU_ENTRIES = (*material_operators.MENU_ENTRIES, *export_operator.MENU_ENTRIES)
+_MENU_ENTRIES = (
+    *material_operators.MENU_ENTRIES,
+    *export_operator.MENU_ENTRIES,
+    *starter_menu.MENU_ENTRIES,
+)
 
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
     classes_in(
@@ -30,7 +35,9 @@ _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
         gallery,
         panels,
         sliders,
+        starter_menu,
     )
+    + starter_menu.ADDING_OPERATORS
 )
 
 

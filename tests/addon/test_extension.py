@@ -37,6 +37,9 @@ addon_utils.enable(module, default_set=True)
 earlier = sys.modules["puresample"]
 install(filepath=archive, repo="user_default", enable_on_install=True)
 assert sys.modules["puresample"] is not earlier, "an update must load its own wheel"
+cube = bpy.data.objects["Cube"]
+bpy.ops.puresample.add_material(name="satin")
+assert cube.active_material.name == "Satin" and cube["puresample_uv_size"]
 bpy.ops.puresample.import_material(filepath=material)
 bpy.ops.puresample.add_pyramids()
 bpy.ops.puresample.assign()

@@ -5,12 +5,12 @@ from pathlib import Path
 import bpy
 from bpy_extras.io_utils import ImportHelper
 
-from ..ui.common import Action
-from .catalogue import STARTERS, STRUCTURES
-from .drafts import SUFFIXES, add_draft, read_draft
-from .editing import make_property
-from .fabrics import FABRICS
-from .objects import add_starter
+from ..starters.catalogue import STARTERS, STRUCTURES
+from ..starters.drafts import SUFFIXES, add_draft, read_draft
+from ..starters.editing import make_property
+from ..starters.fabrics import FABRICS
+from ..starters.objects import add_starter
+from .common import Action
 
 
 def _operator(name: str) -> type:
@@ -74,18 +74,8 @@ def _draw_in_import_menu(self: bpy.types.Menu, context: bpy.types.Context) -> No
     self.layout.operator(PURESAMPLE_OT_import_draft.bl_idname, text=text)
 
 
-_register_classes, _unregister_classes = bpy.utils.register_classes_factory(
-    [*map(_operator, STARTERS), PURESAMPLE_OT_import_draft, PURESAMPLE_MT_starters]
+ADDING_OPERATORS = [*map(_operator, STARTERS)]
+MENU_ENTRIES = (
+    (bpy.types.VIEW3D_MT_mesh_add, _draw_in_add_menu),
+    (bpy.types.TOPBAR_MT_file_import, _draw_in_import_menu),
 )
-
-
-def register() -> None:
-    _register_classes()
-    bpy.types.VIEW3D_MT_mesh_add.append(_draw_in_add_menu)
-    bpy.types.TOPBAR_MT_file_import.append(_draw_in_import_menu)
-
-
-def unregister() -> None:
-    bpy.types.TOPBAR_MT_file_import.remove(_draw_in_import_menu)
-    bpy.types.VIEW3D_MT_mesh_add.remove(_draw_in_add_menu)
-    _unregister_classes()

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import TypeVar
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import drjit as dr
 import mitsuba as mi
@@ -14,7 +14,7 @@ import numpy as np
 
 from ..material import Material
 from ..material.pinned import DETAIL_PIXELS, SMOOTH_PIXELS
-from ..models.drjit_parts import Arrival, Spot
+from ..models.drjit_parts import Arrival, Spot, subroutine
 from .scatterer import Scatterer
 
 Result = TypeVar("Result")
@@ -37,11 +37,11 @@ class Levels:
         """Do the detail's expensive work, except where the smooth level shows."""
         near = self._shows_detail(arrival)
         if isinstance(near, bool):
-            return self._detail.look(arrival) if near else None
+            return subroutine(self._detail.look, arrival) if near else None
         spots: list[Spot] = []
 
         def look(arrival: Arrival) -> Spot:
-            spots.append(self._detail.look(arrival))
+            spots.append(subroutine(self._detail.look, arrival))
             return spots[-1]
 
         def skip(_: Arrival) -> Spot:
@@ -56,24 +56,28 @@ class Levels:
 
     def apply(
         self,
-        task: Callable[[Scatterer, Arrival, Spot], Result],
+        task: Callable[..., Result],
         arrival: Arrival,
         close_spot: Spot | None,
         colours: np.ndarray | None,
+        *others: Any,
     ) -> Result:
         """Do `task` with the level that shows."""
 
         def closely(arrival: Arrival, spot: Spot) -> Result:
-            return task(self._detail, arrival, spot)
+            return subroutine(partial(task, self._detail), arrival, spot, *others)
 
-        def from_afar(arrival: Arrival, _: Spot | None) -> Result:
+        def from_afar(arrival: Arrival, _: Spot) -> Result:
             smooth = self._smooth(colours)
-            return task(smooth, arrival, smooth.look(arrival))
+            spot = subroutine(smooth.look, arrival)
+            return subroutine(partial(task, smooth), arrival, spot, *others)
 
         if close_spot is None:
-            return from_afar(arrival, None)
+            # Only inlined code lets an `eval` and the `sample` after it share their table's rows.
+            smooth = self._smooth(colours)
+            return task(smooth, arrival, smooth.look(arrival), *others)
         if isinstance(near := self._shows_detail(arrival), bool):
-            return closely(arrival, close_spot)
+            return task(self._detail, arrival, close_spot, *others)
         result: Result = dr.if_stmt(
             (arrival, close_spot), near, closely, from_afar, mode="symbolic"
         )

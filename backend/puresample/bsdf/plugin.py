@@ -87,7 +87,7 @@ def define_plugin() -> type:
             frame, arrival = self._enter(si, active, *numbers)
             close_spot = unless_done(lambda: self._levels.look_closely(arrival))
             wo, pdf, weight, untouched = self._apply(
-                lambda level, *at: level.sample(*at, *numbers), ctx, arrival, close_spot
+                Scatterer.sample, ctx, arrival, close_spot, *numbers
             )
             valid = arrival.active & (pdf > 0) & dr.isfinite(pdf)
             event = dr.select(untouched, mi.UInt32(2), dr.select(wo.z < 0, mi.UInt32(1), 0))
@@ -151,9 +151,7 @@ def define_plugin() -> type:
             frame, arrival = self._enter(si, active, mi.Vector3f(wo))
             close_spot = self._levels.look_closely(arrival)
             wo = _mirrored(frame.to_local(wo), arrival.back)
-            value, pdf = self._apply(
-                lambda level, *at: level.eval_pdf(*at, wo), ctx, arrival, close_spot
-            )
+            value, pdf = self._apply(Scatterer.eval_pdf, ctx, arrival, close_spot, wo)
             valid = arrival.active & self._faces(wo) & dr.isfinite(pdf)
             value = self._inputs.shown(value) * self._inputs.tint(si, valid)
             return dr.select(valid, value, 0), dr.select(valid, pdf, 0), close_spot
@@ -195,21 +193,22 @@ def define_plugin() -> type:
 
         def _apply(
             self,
-            task: Callable[[Scatterer, Arrival, Spot], Any],
+            task: Callable[..., Any],
             ctx: mi.BSDFContext,
             arrival: Arrival,
             close_spot: Spot | None,
+            *others: Any,
         ) -> Any:
             enabled = [ctx.is_enabled(event, index) for index, event in enumerate(self._events)]
 
-            def as_asked(level: Scatterer, arrival: Arrival, spot: Spot) -> Any:
+            def as_asked(level: Scatterer, arrival: Arrival, spot: Spot, *others: Any) -> Any:
                 albedos = [albedo * on for albedo, on in zip(spot.albedos, enabled, strict=True)]
-                return task(level, arrival, replace(spot, albedos=albedos))
+                return task(level, arrival, replace(spot, albedos=albedos), *others)
 
             if not any(enabled):
                 arrival.active = mi.Bool(False)
             known = self._inputs.known(arrival.dyes)
-            return self._levels.apply(as_asked, arrival, close_spot, known)
+            return self._levels.apply(as_asked, arrival, close_spot, known, *others)
 
     return PureSampleBSDF
 

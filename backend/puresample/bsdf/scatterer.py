@@ -18,7 +18,7 @@ from ..models.correction import Correction
 from ..models.drjit_network import Network
 from ..models.drjit_parts import Arrival, DirectionTable, Spot, pick
 from ..models.encoding import harmonics, raise_to_min_cosine
-from ..models.folding import fold_of
+from ..models.folding import Fold, fold_of
 from ..models.plane import from_plane, solid_angle_density, to_plane
 from ..sampling import unit_gaussian
 from . import variation
@@ -74,7 +74,7 @@ class Scatterer:
         self, arrival: Arrival, spot: Spot, wo: mi.Vector3f
     ) -> tuple[mi.Color3f, mi.Float]:
         """Give BSDF × cosine, and the density of `sample` in solid angle."""
-        frame, through = _Frame(arrival, spot.lean, self._symmetry), wo.z < 0
+        frame, through = _Frame(arrival, spot.lean, spot.fold), wo.z < 0
         local = frame.to_wedge(wo)
         lobe = self._model.lobe(frame.arrival, spot, through)
         point = to_plane((local.x, local.y, dr.abs(local.z)), dr)
@@ -101,7 +101,7 @@ class Scatterer:
         colour = dr.select(u >= starts[2], mi.UInt32(2), dr.select(u >= starts[1], mi.UInt32(1), 0))
         u = (u - pick(colour, starts)) / pick(colour, odds)
 
-        frame, noise = _Frame(arrival, spot.lean, self._symmetry), unit_gaussian(square)
+        frame, noise = _Frame(arrival, spot.lean, spot.fold), unit_gaussian(square)
         lobe, cell = self._model.lobe(frame.arrival, spot, through), self._cell(frame)
         to_glint = dr.select(through, 0, cell.odds) if cell else 0
         point = lobe.sample(colour, (u - to_glint) / (1 - to_glint), noise, arrival.active)
@@ -146,10 +146,12 @@ class Scatterer:
         return dr.select(is_kept, albedo * density, 0), dr.detach(dr.select(is_kept, pdf, 0))
 
     def _lit(self, arrival: Arrival, context: list[mi.Float], lean: list[mi.Float]) -> Spot:
-        arrival = _Frame(arrival, lean, self._symmetry).arrival
+        wi = _Frame(arrival, lean, []).arrival.wi
+        fold = list(fold_of(self._symmetry, wi)) if self._symmetry.order > 1 else []
+        arrival = _Frame(arrival, lean, fold).arrival
         spot = self._model.look(arrival, context)
         albedos = [dr.maximum(a, 0) for a in spot.albedos or self._albedos(arrival, context)]
-        return Spot(_at_most_one(albedos), spot.state, lean)
+        return Spot(_at_most_one(albedos), spot.state, lean, fold)
 
     def _cell(self, frame: _Frame) -> Cell | None:
         is_on = "sparkle" in frame.arrival.numbers
@@ -175,10 +177,10 @@ class Scatterer:
 class _Frame:
     """The frame that a level's lobes are in: leant by variation, and then folded by symmetry."""
 
-    def __init__(self, arrival: Arrival, lean: list[mi.Float], symmetry: Symmetry) -> None:
+    def __init__(self, arrival: Arrival, lean: list[mi.Float], fold: list[mi.Float]) -> None:
         self._leaning = variation.leaning_frame(lean) if lean else None
         wi = self._leaning.to_local(arrival.wi) if self._leaning else arrival.wi
-        self.unfolded, self.fold = replace(arrival, wi=wi), fold_of(symmetry, wi)
+        self.unfolded, self.fold = replace(arrival, wi=wi), Fold(*(fold or (1, 0, 1)))
         self.arrival = replace(arrival, wi=self.fold.apply(wi))
 
     def to_wedge(self, wo: mi.Vector3f) -> mi.Vector3f:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import or_
-from typing import Protocol
+from typing import Any, Protocol, TypeVar
 
 import drjit as dr
 import mitsuba as mi
@@ -18,6 +18,8 @@ from ..material import Level
 from ..material.pinned import MIN_COSINE
 from ..runtime.memory import aligned
 from .encoding import Vector, harmonics
+
+Result = TypeVar("Result")
 
 
 class Lobe(Protocol):
@@ -55,6 +57,8 @@ class Spot:
     """The model keeps here whatever its `lobe` needs."""
     lean: list[mi.Float] = field(default_factory=list)
     """If variation leans the normal, these are its two slopes."""
+    fold: list[mi.Float] = field(default_factory=list)
+    """If the level has a symmetry, this is the `Fold` of the arrival into its wedge."""
 
 
 class Renderable(ABC):
@@ -67,6 +71,17 @@ class Renderable(ABC):
     @abstractmethod
     def lobe(self, arrival: Arrival, spot: Spot, through: mi.Bool) -> Lobe:
         """Give the density of the reflected light, or of that which is scattered `through`."""
+
+
+def subroutine(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call `function` without inlining it. Dr.Jit compiles equal functions once for a kernel.
+
+    All that differs from lane to lane must be among the `arguments`. A function equals no other if
+    it calls a subroutine that reads a table or an opaque number.
+    """
+    targets = [lambda each: function(*each)]
+    result: Result = dr.switch(mi.UInt32(0), targets, arguments, mode="symbolic")
+    return result
 
 
 def pick(colour: mi.UInt32, values: Vector) -> mi.Float:

@@ -14,7 +14,7 @@ from ...material.dyes import dye_features, feature_count
 from ...material.network import evaluate
 from ...material.pinned import FACET_ANCHOR, LOBE_PARAMETERS, MAX_DYE_EXPONENT
 from ..drjit_network import Network
-from ..drjit_parts import Arrival, DirectionTable, Renderable, Spot
+from ..drjit_parts import Arrival, DirectionTable, Renderable, Spot, subroutine
 from ..encoding import Vector, harmonics, raise_to_min_cosine
 from ..plane import to_plane
 from .gaussians import Gaussian, Mixture, softmax, unpacked, whitened, with_slopes
@@ -32,7 +32,9 @@ class _Tabulated(Renderable):
     """
 
     def __init__(self, level: Level, colours: np.ndarray | None) -> None:
-        self._level, self._anchors = level, level.arrays["anchors"].tolist()
+        # The anchors are kept out of the code, so that all materials with as many lobes share it.
+        self._anchors = [dr.opaque(mi.Float, each) for each in level.arrays["anchors"].tolist()]
+        self._level = level
         self._slopes = feature_count(len(level.dyes)) if colours is None else 0
         self._table = DirectionTable(level, lambda inputs: self._tabulate(inputs, colours))
 
@@ -47,7 +49,8 @@ class _Tabulated(Renderable):
             features = dye_features(arrival.dyes, self._level.dye_floor, dr)
             shares, _ = softmax([with_slopes(r[:3], r[LOBE_PARAMETERS:], features) for r in rows])
         lobes = [Gaussian(*s, *r[3:LOBE_PARAMETERS]) for s, r in zip(shares, rows, strict=True)]
-        return Mixture(_placed(lobes, self._anchors, to_plane(arrival.wi, dr)))
+        incident = to_plane(arrival.wi, dr)
+        return Mixture([_moved(*each, incident) for each in zip(lobes, self._anchors, strict=True)])
 
     def _tabulate(self, inputs: np.ndarray, colours: np.ndarray | None) -> Iterator[np.ndarray]:
         level, anchored = self._level, np.abs(self._level.arrays["anchors"])
@@ -78,7 +81,11 @@ class _Computed(Renderable):
         level, wi = self._level, raise_to_min_cosine(arrival.wi, dr)
         inputs = facet_inputs(wi, context) if level.compact else harmonics(wi)
         own_mirror = facet_anchor(inputs, dr) if level.compact else ()
-        outputs = iter(self._network(inputs + context))
+        # The weights are each material's own code. What follows is the same for many.
+        return subroutine(self._decode, arrival, self._network(inputs + context), own_mirror)
+
+    def _decode(self, arrival: Arrival, row: Vector, own_mirror: Vector) -> Spot:
+        level, outputs, incident = self._level, iter(row), to_plane(arrival.wi, dr)
         count, dyes = len(self._anchors), len(level.dyes)
         blocks = [
             list(islice(outputs, (LOBE_PARAMETERS + dyes) * count)) for _ in range(level.sides)
@@ -100,8 +107,9 @@ class _Computed(Renderable):
                 Gaussian._make((*share, *whitened(row[3:LOBE_PARAMETERS], min(abs(anchor), 1), dr)))
                 for share, row, anchor in zip(shares, rows, self._anchors, strict=True)
             ]
-            for lobe in _placed(lobes, self._anchors, to_plane(arrival.wi, dr), own_mirror):
-                state += lobe
+            for lobe, anchor in zip(lobes, self._anchors, strict=True):
+                by = (1, own_mirror) if anchor == FACET_ANCHOR else (anchor, incident)
+                state += _moved(lobe, *by) if anchor else lobe
             log_albedos.append(log_albedo)
         if not level.compact:
             return Spot([], state)
@@ -121,11 +129,5 @@ class _Computed(Renderable):
         return Mixture(unpacked(row))
 
 
-def _placed(
-    lobes: list[Gaussian], anchors: list[float], incident: Vector, own_mirror: Vector = ()
-) -> list[Gaussian]:
-    def place(g: Gaussian, anchor: float) -> Gaussian:
-        (x, y), times = (own_mirror, 1) if anchor == FACET_ANCHOR else (incident, anchor)
-        return g._replace(x=dr.fma(x, times, g.x), y=dr.fma(y, times, g.y)) if anchor else g
-
-    return list(map(place, lobes, anchors))
+def _moved(lobe: Gaussian, times: mi.Float | float, offset: Vector) -> Gaussian:
+    return lobe._replace(x=dr.fma(offset[0], times, lobe.x), y=dr.fma(offset[1], times, lobe.y))

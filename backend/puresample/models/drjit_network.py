@@ -17,6 +17,8 @@ from .drjit_parts import Rows
 
 _MAX_UNROLLED = 20_000
 """So many multiply-adds are unrolled. That runs fastest, but LLVM compiles 4,000 in a second."""
+_SUMS = 8
+"""So many unrolled sums grow side by side, so that none waits for its last step."""
 _BLOCK = 4
 """Each turn of a layer's loop takes so many inputs."""
 
@@ -52,7 +54,10 @@ class Network:
 
 def _hard_swish(rows: list[Values]) -> list[Values]:
     (values,) = rows
-    return [[x * dr.clip(dr.fma(x, 1 / 6, 0.5), 0, 1) for x in values]]
+    # On x86 a selection is one instruction, and `dr.clip`'s care for NaN takes several.
+    gates = (dr.fma(x, 1 / 6, 0.5) for x in values)
+    gates = (dr.select(gate > 0, gate, 0) for gate in gates)
+    return [[x * dr.select(gate < 1, gate, 1) for x, gate in zip(values, gates, strict=True)]]
 
 
 def _silu(rows: list[Values]) -> list[Values]:
@@ -77,11 +82,15 @@ class _Dense:
         return self._unrolled(rows, sums) if unroll else self._looped(rows, sums)
 
     def _unrolled(self, rows: list[Values], sums: list[Values]) -> list[Values]:
-        for output, weights in enumerate(self.layer.weight.tolist()):
-            for row, total in zip(rows, sums, strict=True):
-                for value, weight in zip(row, weights, strict=True):
-                    if weight:
-                        total[output] = dr.fma(value, weight, total[output])
+        step = max(_SUMS // len(rows), 1)
+        for first in range(0, len(self.layer.bias), step):
+            for index, weights in enumerate(self.layer.weight[first : first + step].T.tolist()):
+                # Dr.Jit keeps the order of its scopes. Within one it would finish each sum in turn.
+                dr.detail.new_scope(dr.backend_v(mi.Float))
+                for row, total in zip(rows, sums, strict=True):
+                    for output, weight in enumerate(weights, first):
+                        if weight:
+                            total[output] = dr.fma(row[index], weight, total[output])
         return sums
 
     def _looped(self, rows: list[Values], sums: list[Values]) -> list[Values]:

@@ -73,6 +73,10 @@ class Renderable(ABC):
         """Give the density of the reflected light, or of that which is scattered `through`."""
 
 
+def on_cpu() -> bool:
+    return bool(dr.backend_v(mi.Float) == dr.JitBackend.LLVM)
+
+
 def subroutine(function: Callable[..., Result], *arguments: Any) -> Result:
     """Call `function` without inlining it. Dr.Jit compiles equal functions once for a kernel.
 
@@ -140,16 +144,16 @@ class HalfRows:
         shares, waiting = [share * scale for share in shares], mi.UInt32(0)
         values: list[mi.Float] = []
         for packet in range(self._words.packets):
-            # Each packet seems to depend on the one before. Left free, LLVM gathers all of them
+            # On a CPU each packet seems to depend on the one before. Left free, LLVM gathers all
             # first, and they overflow the processor's nearest cache.
-            place = packet + (waiting & self._zero)
+            place = packet + (waiting & self._zero) if on_cpu() else packet
             blended = blend([self._unpack(row, place) for row in rows], shares)
             bits = (dr.reinterpret_array(mi.UInt32, dr.detach(value)) for value in blended)
             waiting = reduce(or_, bits)
             values += blended
         return values
 
-    def _unpack(self, row: mi.UInt32, packet: mi.UInt32) -> list[mi.Float]:
+    def _unpack(self, row: mi.UInt32, packet: mi.UInt32 | int) -> list[mi.Float]:
         words = [dr.reinterpret_array(mi.Int32, word) for word in self._words.packet(row, packet)]
         return [
             dr.reinterpret_array(mi.Float, (half >> 3) & self._SIGN_AND_VALUE)

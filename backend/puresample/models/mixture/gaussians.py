@@ -9,7 +9,7 @@ import drjit as dr
 import mitsuba as mi
 
 from ...material.pinned import LOBE_PARAMETERS
-from ..drjit_parts import pick
+from ..drjit_parts import on_cpu, pick
 from ..encoding import Vector
 from .lobes import determinant, gaussian
 
@@ -55,7 +55,7 @@ def softmax(logits: list[mi.Color3f]) -> tuple[list[mi.Color3f], mi.Color3f]:
     """Give the shares, and the logarithm of the sum of the exponentials."""
     highest = logits[0]
     for logit in logits[1:]:
-        highest = dr.maximum(highest, logit)
+        highest = dr.select(logit > highest, logit, highest)
     highest = dr.detach(highest)
     # The floor keeps the kernel's arithmetic off denormal numbers, which are slow.
     shares = [dr.exp(dr.maximum(logit - highest, -25)) for logit in logits]
@@ -65,9 +65,11 @@ def softmax(logits: list[mi.Color3f]) -> tuple[list[mi.Color3f], mi.Color3f]:
 
 
 def _half_to_the(power: mi.Float) -> mi.Float:
-    """Give 2^−power to 1 part in 10,000, in a third of `dr.exp2`'s instructions."""
+    """Give 2^−power to 1 part in 10,000, in a third of `dr.exp2`'s instructions on a CPU."""
     # The limit keeps the result off denormal numbers, which are slow.
     power = dr.select(power < 70, power, 70)
+    if not on_cpu():
+        return dr.exp2(-power)
     # The difference rounds to a whole number, whose last bits are the exponent that is needed.
     rounded = _ROUNDER - dr.detach(power)
     rest = (_ROUNDER - rounded) - power

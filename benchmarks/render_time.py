@@ -1,14 +1,28 @@
 """Render time against Mitsuba's `roughconductor`, and the time to the first frame."""
 
+import json
+import math
 import sys
 import tempfile
-from pathlib import Path
+
+import mitsuba as mi
+import numpy as np
 
 import puresample
+from puresample import shaders
 
 from .processes import timed_process
 from .runs import Bench
-from .scenes import LIGHTINGS, ROUGH_CONDUCTOR, baked, stage, strips, timed_render, warm_seconds
+from .scenes import (
+    FIELD_OF_VIEW,
+    LIGHTINGS,
+    ROUGH_CONDUCTOR,
+    baked,
+    stage,
+    strips,
+    timed_render,
+    warm_seconds,
+)
 
 SIZE, SPP = 512, 16
 # `flow` would take minutes at full size.
@@ -50,23 +64,48 @@ def flow_against_meanflow(bench: Bench) -> list[dict]:
 
 def first_frame(bench: Bench) -> list[dict]:
     """A new process each time. Dr.Jit keeps its kernels in the home folder, so that is new too."""
+    mixture = baked(bench.bake("pyramids").path)
+    dyed = [
+        baked(bench.bake(f"dyed {name}", quality="draft", texture=size).path, 4)
+        | {"pixel_angle": math.radians(FIELD_OF_VIEW) / SIZE}
+        for size in (128, 64)
+        for name in ("weave", "overhang", "gauze")
+    ]
+    mix = {"type": "cycles_mix", "bsdf_0": dyed[0], "bsdf_1": dyed[1]}
+    # The engine gives its materials two sides, and both of their levels.
+    *six, mix = ({"type": "twosided", "bsdf": bsdf} for bsdf in (*dyed, mix))
     cases = {
-        "`roughconductor`": [],
-        "`mixture`": [bench.bake("pyramids").path],
-        "ten `mixture`s": [bench.bake("pyramids").path] * 10,
-        "`mixture`, textured": [bench.bake("weave", texture=256).path],
+        "`roughconductor`": [ROUGH_CONDUCTOR],
+        "`mixture`": [mixture],
+        "ten `mixture`s": [mixture] * 10,
+        "`mixture`, textured": [baked(bench.bake("weave", texture=256).path)],
+        "one textured and dyed": six[:1],
+        "six textured and dyed": six,
+        "a mix of two": [mix],
     }
-    rows = []
-    for name, paths in cases.items():
+    rows = {}
+    for name, bsdfs in cases.items():
         with tempfile.TemporaryDirectory() as home:
-            command = ["-m", "benchmarks.render_time", *paths]
+            described = json.dumps(bsdfs, default=lambda to_uv: np.array(to_uv.matrix).tolist())
+            command = ["-m", "benchmarks.render_time", described]
             cold, warm = (timed_process(command, HOME=home) for _ in range(2))
         seconds = {"cold, s": cold["seconds"], "warm, s": warm["seconds"]}
-        rows.append({"BSDF": name, **seconds, "peak, GB": cold["gigabytes"]})
-    return rows
+        rows[name] = {"BSDF": name, **seconds, "peak, GB": cold["gigabytes"]}
+    for name in ("six textured and dyed", "a mix of two"):
+        rows[name]["cold, to one"] = (
+            rows[name]["cold, s"] / rows["one textured and dyed"]["cold, s"]
+        )
+    return list(rows.values())
+
+
+def _with_transform(plugin: dict) -> dict:
+    return (
+        plugin | {"to_uv": mi.ScalarTransform4f(plugin["to_uv"])} if "to_uv" in plugin else plugin
+    )
 
 
 if __name__ == "__main__":
     puresample.register()
-    materials = [baked(Path(path)) for path in sys.argv[1:]] or [ROUGH_CONDUCTOR]
+    shaders.register()
+    materials = json.loads(sys.argv[1], object_hook=_with_transform)
     timed_render(stage(strips(materials), "environment", SIZE), SPP)

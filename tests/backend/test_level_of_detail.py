@@ -1,5 +1,7 @@
 """A textured material fades to its smooth level as its tile shrinks in the image."""
 
+from dataclasses import replace
+
 import drjit as dr
 import mitsuba as mi
 import numpy as np
@@ -86,6 +88,21 @@ def test_a_scene_file_fades_by_its_own_camera(camera, tmp_path):
         return np.abs(first - second).mean() / first.mean()
 
     assert speckle(400) < 0.01 and speckle(12) > 0.05
+
+
+def test_materials_with_other_smooth_lobes_share_their_code():
+    def code(*materials):
+        bsdfs = [load_bsdf(each, pixel_size=0.2) for each in materials]
+        si, wo = scattered_hits(64), dr.opaque(mi.Vector3f, [0, 0.6, 0.8], 64)
+        with dr.scoped_set_flag(dr.JitFlag.KernelHistory):
+            dr.eval([bsdf.eval(mi.BSDFContext(), si, wo) for bsdf in bsdfs])
+            return max(len(kernel["ir"].read()) for kernel in dr.kernel_history() if "ir" in kernel)
+
+    material = load("weave")
+    other = replace(material, arrays=dict(material.arrays))
+    for key in ("smooth.anchors", "smooth.density.0.weight"):
+        other.arrays[key] = material.arrays[key][::-1].copy()
+    assert code(material, other) < 1.2 * code(material)
 
 
 @pytest.mark.parametrize("wrapper", [None, "twosided", "normalmap"])

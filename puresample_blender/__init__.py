@@ -20,7 +20,6 @@ _PARTS = (
     "installer",
     "baking",
     "starters.editing",
-    "starters",
     "engine",
     "scene",
     "bridge",

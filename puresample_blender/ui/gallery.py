@@ -25,7 +25,7 @@ class PURESAMPLE_OT_add_material(Action, bpy.types.Operator):
     bl_label = "Add Ready-Made Material"
 
     name: StringProperty(
-        name="Name", default="denim", search=lambda *_: library.NAMES, options={"HIDDEN"}
+        name="Name", default="denim", search=lambda _, __, ___: library.NAMES, options={"HIDDEN"}
     )
 
     @classmethod

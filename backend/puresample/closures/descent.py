@@ -17,10 +17,12 @@ from .formulas import spiral
 from .model import ClosureModel
 from .samples import Samples
 
-MEAN_TEXELS = 64
+MEAN_TEXELS = 32
 """The mean over the tile is estimated from this many positions."""
-_MEAN_VIEWS, _MEAN_WEIGHT, _MEAN_FROM = 8, 3.0, 0.4
+_MEAN_VIEWS, _MEAN_WEIGHT, _MEAN_FROM = 8, 6.0, 0.4
 _TRIAL_SHARE = 0.15
+_HANDICAPS = {"GGX": 1.0, "BECKMANN": 1.15}
+"""Several Beckmann lobes can imitate one GGX lobe in a trial, but the penalties take them away."""
 
 Measure = Callable[[Comparison], Tensor]
 
@@ -48,12 +50,13 @@ class WholeTile:
     inputs: list[Tensor]
     """The model's inputs are given for `MEAN_TEXELS` positions in each group."""
 
-    def loss(self, model: ClosureModel, points: np.ndarray, rng: np.random.Generator) -> Tensor:
+    def loss(self, model: ClosureModel, rng: np.random.Generator) -> Tensor:
         chosen = torch.from_numpy(rng.integers(len(self.samples.wi), size=_MEAN_VIEWS))
         places = (chosen[:, None] * MEAN_TEXELS + torch.arange(MEAN_TEXELS)).ravel()
         inputs = [each[places] for each in self.inputs]
         runs = Examples(samples=self.samples[places // MEAN_TEXELS], inputs=inputs)
-        gaps = runs.compare(model, points).tile_mean_error(MEAN_TEXELS)
+        # This error has no use for the albedo, so one point of quadrature will do.
+        gaps = runs.compare(model, spiral(1)).tile_mean_error(MEAN_TEXELS)
         return _MEAN_WEIGHT * gaps @ _importance(self.samples)[chosen] / _MEAN_VIEWS
 
 
@@ -102,7 +105,9 @@ def descend(
     trials = [_Run(start, distribution, schedule, data.whole) for distribution in distributions]
     for trial in trials:
         trial.advance(data.examples, range(trial_steps), rng, stop)
-    best = min(trials, key=lambda trial: error(trial.model, data.held_out))
+    best = min(
+        trials, key=lambda run: _HANDICAPS[run.model.distribution] * error(run.model, data.held_out)
+    )
     best.advance(data.examples, range(trial_steps, schedule.steps), rng, stop)
     return best.model
 
@@ -139,8 +144,9 @@ class _Run:
             measures = {**schedule.errors, **(schedule.costs if progress > _TRIAL_SHARE else {})}
             loss = torch.stack([factor * each(seen) for each, factor in measures.items()]).sum(0)
             loss = loss @ importance[chosen] / schedule.batch
-            if self._whole and progress > _MEAN_FROM:
-                loss = loss + self._whole.loss(self.model, points, rng)
+            # This term doubles a step's time, and momentum carries it over the steps between.
+            if self._whole and progress > _MEAN_FROM and step % 2:
+                loss = loss + self._whole.loss(self.model, rng)
             loss.backward()
             if torch.nn.utils.clip_grad_norm_(self.model.parameters(), 1.0).isfinite():
                 self._optimiser.step(min((step + 1) / 10, 1 - progress))

@@ -45,7 +45,7 @@ _SMOOTH = Schedule(
         Comparison.hue_error: 2,
         Comparison.backlit_distance: 0.3,
     },
-    costs={Comparison.lobe_count: 0.015, Comparison.dye_variety: 0.6},
+    costs={Comparison.lobe_count: 0.008, Comparison.dye_variety: 0.6},
 )
 _DETAIL = Schedule(
     steps=600,
@@ -54,8 +54,8 @@ _DETAIL = Schedule(
     learning_rate=1.5e-2,
     quadrature=12,
     errors={
-        Comparison.distance: 0.3,
-        Comparison.divergence: 1,
+        Comparison.distance: 1,
+        Comparison.divergence: 0.5,
         Comparison.contrast: 0.2,
         Comparison.albedo_error: 0.5,
         Comparison.hue_error: 0.5,
@@ -117,6 +117,7 @@ class _Fitter:
         self.stop = Event()
         self._material, self._effort = material, effort
         self._rng = np.random.default_rng(abs(material.header.settings.seed))
+        self._distributions = DISTRIBUTIONS
         self._sides = range(1 + material.sheer)
         self._terms = first_terms(len(material.header.dyes))
         self._group_size = MODELS[material.header.model].fitting_samples
@@ -215,7 +216,7 @@ class _Fitter:
         schedule = replace(schedule, steps=math.ceil(schedule.steps * effort))
         # A lobe is the mean of narrow glints only if it is Gaussian.
         sparkles = name == "smooth" and self._material.header.sparkle.amount
-        distributions: Any = ["BECKMANN"] if sparkles else DISTRIBUTIONS
+        distributions: Any = ["BECKMANN"] if sparkles else self._distributions
         models, errors = [], []
         for side, training_set in enumerate(self._training_sets[name]):
             first = start(training_set.examples.samples)
@@ -224,6 +225,8 @@ class _Fitter:
             self._store(name, side, model.arrays())
             models.append(model)
             errors.append(error(model, training_set.held_out))
+        # The detail needs no trial of its own after that of the smooth level.
+        self._distributions = DISTRIBUTIONS if sparkles else distributions
         if len(self._terms):
             self.arrays[f"{PREFIX}dyes"] = self._terms.numpy()
         return LevelFit(distribution=distributions[0], error=round(max(errors), 4)), models
@@ -249,7 +252,7 @@ class _Fitter:
     def _draw_whole_tile(self, side: int, inputs: Inputs) -> WholeTile:
         rng, groups = self._rng, self._groups // 3
         wi, looks = random_views(groups, rng), self._sampler.random_looks(groups, rng)
-        samples = self._sampler.draw(side, wi, np.zeros((groups, 2)), looks, 16)
+        samples = self._sampler.draw(side, wi, np.zeros((groups, 2)), looks, 32)
         places = spread_places(2 * groups, MEAN_TEXELS // 2, rng)
         views, stops = (np.repeat(each, MEAN_TEXELS, 0) for each in (wi, stop_of(looks)))
         return WholeTile(samples=samples.map(_tensor), inputs=inputs(views, places, stops))
@@ -293,12 +296,13 @@ class _Fitter:
 
 
 def _texel_anchors(samples: Samples, layout: Layout) -> Tensor:
-    """Return anchors on the texel's own normal. One follows the view if the light does."""
-    anchors = torch.zeros(layout.lobes, 2, 3)
-    for candidate in find_anchors(samples, 6)[0]:
-        if candidate[:, :2].norm() > 0.5:
-            anchors[layout.glossy - 1, :, :2] = candidate[:, :2]
-            break
+    """Return anchors on the texel's own normal. All but the first follow the view if light does.
+
+    A groove needs two such lobes, since light can meet its walls in either order.
+    """
+    anchors, found = torch.zeros(layout.lobes, 2, 3), find_anchors(samples, 8)[0]
+    following = found[found[..., :2].norm(dim=(1, 2)) > 0.5][: layout.glossy - 1]
+    anchors[layout.glossy - len(following) : layout.glossy] = following
     # Light that passes goes on nearly straight, through a normal that faces the viewer.
     anchors[layout.glossy :, :, :2] = 0.9 * torch.eye(2)
     return anchors

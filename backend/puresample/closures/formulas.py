@@ -120,7 +120,7 @@ class Glossy:
         zz = z * z + 1e-9
         spread = (x * (1 / self._alpha_x)) ** 2 + (y * (1 / self._alpha_y)) ** 2
         if self._is_ggx:
-            density = (zz + spread) ** -2
+            density = (1 / (zz + spread)) ** 2
         else:
             # The limit keeps denormal numbers, which are slow, out of the result.
             density = xp.exp(-xp.clip(spread / zz, None, 40.0)) / (zz * zz)
@@ -137,7 +137,7 @@ class Glossy:
         spread = xp.sqrt((x * self._alpha_x) ** 2 + (y * self._alpha_y) ** 2 + _TINY)
         a = xp.clip(z / spread, 1e-6, 1e3 if self._is_ggx else 1.6)
         if self._is_ggx:
-            return 0.5 * xp.sqrt(1 + a**-2) - 0.5
+            return 0.5 * xp.sqrt(1 + (1 / a) ** 2) - 0.5
         return (1 + a * (0.396 * a - 1.259)) / (a * (3.535 + 2.181 * a))
 
 

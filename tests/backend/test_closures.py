@@ -202,6 +202,32 @@ def test_any_closure_that_follows_the_dyes_unevenly_costs(closure):
     assert compared([[0.5, 0.5]] * 2, weights.tolist(), 1).dye_variety().min() > 1
 
 
+def test_close_up_each_order_of_two_bounces_starts_with_a_lobe_of_its_own():
+    import torch
+
+    from puresample.closures.fit import _texel_anchors
+    from puresample.closures.layout import Layout
+    from puresample.closures.samples import random_views
+
+    rng = np.random.default_rng(0)
+    wi = random_views(2048, rng)
+    wi = wi[wi[:, 2] > 0.6, :, None]
+    # The half vector is a wall's normal, or follows the view to either side of it.
+    follows, offset = np.array([(0, -0.3), (0.6, -0.2), (0.6, 0.3)])[
+        rng.integers(3, size=len(wi))
+    ].T
+    x, y = 0.03 * rng.normal(size=(2, len(wi), 8))
+    x += follows[:, None] * wi[:, 0] + offset[:, None]
+    half = np.stack([x, y, np.sqrt(1 - x * x - y * y)], 1)
+    wo = 2 * (wi * half).sum(1, keepdims=True) * half - wi
+    torch.manual_seed(0)
+    samples = SimpleNamespace(wi=torch.tensor(wi[..., 0]), wo=torch.tensor(wo).float())
+    own, *others = _texel_anchors(samples, Layout(glossy=3))[:, 0].tolist()
+    assert own == [0, 0, 0]
+    others.sort(key=lambda anchor: anchor[2])
+    np.testing.assert_allclose(others, [(0.6, 0, -0.2), (0.6, 0, 0.3)], atol=0.05)
+
+
 def test_a_texel_closure_stays_if_it_shows_from_one_view_in_one_colour():
     def closure(kind, colour, in_one_view=0.0):
         views = np.full((1, 4, 4, 4), colour, np.float32)

@@ -21,7 +21,7 @@ MEAN_TEXELS = 32
 """The mean over the tile is estimated from this many positions."""
 _MEAN_VIEWS, _MEAN_WEIGHT, _MEAN_FROM = 8, 6.0, 0.4
 _TRIAL_SHARE = 0.15
-_HANDICAPS = {"GGX": 1.0, "BECKMANN": 1.15}
+_HANDICAPS = {"GGX": 1.0, "BECKMANN": 1.05}
 """Several Beckmann lobes can imitate one GGX lobe in a trial, but the penalties take them away."""
 
 Measure = Callable[[Comparison], Tensor]
@@ -105,9 +105,7 @@ def descend(
     trials = [_Run(start, distribution, schedule, data.whole) for distribution in distributions]
     for trial in trials:
         trial.advance(data.examples, range(trial_steps), rng, stop)
-    best = min(
-        trials, key=lambda run: _HANDICAPS[run.model.distribution] * error(run.model, data.held_out)
-    )
+    best = min(trials, key=lambda trial: trial.score(data.held_out))
     best.advance(data.examples, range(trial_steps, schedule.steps), rng, stop)
     return best.model
 
@@ -128,6 +126,12 @@ class _Run:
         self.model, self._schedule, self._whole = copy.deepcopy(start), schedule, whole
         self.model.distribution = distribution
         self._optimiser = Soap(self.model.parameters(), schedule.learning_rate, period=8)
+
+    @torch.no_grad()
+    def score(self, examples: Examples) -> float:
+        """Return the error in dim directions above all, since the distributions differ in tails."""
+        contrast = examples.compare(self.model.eval(), spiral(16)).contrast().sum()
+        return _HANDICAPS[self.model.distribution] * float(contrast)
 
     def advance(
         self, examples: Examples, steps: range, rng: np.random.Generator, stop: Event

@@ -55,7 +55,7 @@ _DETAIL = Schedule(
     quadrature=12,
     errors={
         Comparison.distance: 1,
-        Comparison.divergence: 0.5,
+        Comparison.divergence: 1,
         Comparison.contrast: 0.2,
         Comparison.albedo_error: 0.5,
         Comparison.hue_error: 0.5,
@@ -117,7 +117,6 @@ class _Fitter:
         self.stop = Event()
         self._material, self._effort = material, effort
         self._rng = np.random.default_rng(abs(material.header.settings.seed))
-        self._distributions = DISTRIBUTIONS
         self._sides = range(1 + material.sheer)
         self._terms = first_terms(len(material.header.dyes))
         self._group_size = MODELS[material.header.model].fitting_samples
@@ -216,7 +215,7 @@ class _Fitter:
         schedule = replace(schedule, steps=math.ceil(schedule.steps * effort))
         # A lobe is the mean of narrow glints only if it is Gaussian.
         sparkles = name == "smooth" and self._material.header.sparkle.amount
-        distributions: Any = ["BECKMANN"] if sparkles else self._distributions
+        distributions: Any = ["BECKMANN"] if sparkles else DISTRIBUTIONS
         models, errors = [], []
         for side, training_set in enumerate(self._training_sets[name]):
             first = start(training_set.examples.samples)
@@ -225,8 +224,6 @@ class _Fitter:
             self._store(name, side, model.arrays())
             models.append(model)
             errors.append(error(model, training_set.held_out))
-        # The detail needs no trial of its own after that of the smooth level.
-        self._distributions = DISTRIBUTIONS if sparkles else distributions
         if len(self._terms):
             self.arrays[f"{PREFIX}dyes"] = self._terms.numpy()
         return LevelFit(distribution=distributions[0], error=round(max(errors), 4)), models

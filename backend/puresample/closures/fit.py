@@ -60,7 +60,7 @@ _DETAIL = Schedule(
         Comparison.albedo_error: 0.5,
         Comparison.hue_error: 0.5,
     },
-    costs={Comparison.closure_count: 0.17},
+    costs={Comparison.closure_count: 0.12},
 )
 _LOBES, _SHEER_LOBES = (12, 0), (7, 5)
 """The smooth level has this many glossy and refracted lobes, if it is opaque or sheer."""

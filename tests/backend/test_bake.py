@@ -398,3 +398,18 @@ def test_a_killed_command_resumes_and_leaves_only_its_material(tmp_path):
     assert list(output.parent.iterdir()) == [output]
     assert read_material(output).header.error.albedo < 0.015
     assert not list(tmp_path.glob("cache/[!.]*.checkpoint"))
+
+
+@pytest.mark.parametrize(
+    "index, gain, may_halve, steps",
+    [
+        (3, 1.8, True, 1800),
+        (3, 1.7, True, 900),
+        (3, 1.7, False, 0),
+        (3, 0.8, True, 0),
+        (2, 0.3, True, 0),
+    ],
+)
+def test_a_lopsided_tile_gets_half_of_the_last_round_if_it_pays(index, gain, may_halve, steps):
+    schedule = Schedule(steps=100, rounds=(1, 2, 4, 18), least_gain=1e-3)
+    assert schedule.justified(index, gain, 1, may_halve) == steps

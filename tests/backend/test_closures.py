@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
+import drjit as dr
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -14,6 +15,7 @@ import stored_materials
 from puresample.closures.images import ClosureImages, Images, blend_of, weights_of, without_idle
 from puresample.closures.maps import closure_maps
 from puresample.closures.parallax import tabulate_parallax
+from puresample.closures.samples import MaterialSampler, random_views
 from puresample.errors import PureSampleError
 from puresample.material import Material, material_bytes, read_material
 
@@ -250,3 +252,17 @@ def test_a_sheer_textured_dyed_material_is_fitted_and_its_fit_survives_the_file(
     for level in (maps.smooth, maps.detail):
         assert {"translucent", "transparent"} < {closure.kind for closure in level.closures}
     assert fitted.header.closures.error < 0.35
+
+
+def test_drawing_another_number_of_samples_compiles_nothing_new():
+    random = np.random.default_rng(0)
+    sampler = MaterialSampler(stored_materials.load("polish"), random)
+
+    def largest_kernels(count):
+        wi, looks = random_views(count, random), sampler.random_looks(count, random)
+        with dr.scoped_set_flag(dr.JitFlag.KernelHistory):
+            sampler.albedos(0, wi, random.random((count, 2)), looks)
+            return {k["hash"] for k in dr.kernel_history() if k.get("operation_count", 0) > 500}
+
+    first = largest_kernels(40)
+    assert first and largest_kernels(57) == largest_kernels(90) == first

@@ -66,9 +66,10 @@ class Inputs:
 
     def numbers(self, si: mi.SurfaceInteraction3f, active: mi.Bool) -> dict[str, mi.Float]:
         """Give the numbers by their keys, clamped to their ranges, without effects that are off."""
+        # `dr.mean` would put the number of lanes into the kernel, which compiles anew for each.
         return {
             each.key: dr.clip(
-                dr.detach(dr.mean(mi.Color3f(self.textures[each.key].eval(si, active)))),
+                dr.detach(dr.sum(mi.Color3f(self.textures[each.key].eval(si, active))) / 3),
                 each.low,
                 each.high,
             )

@@ -63,7 +63,10 @@ class FlatProbe:
         return self._rows(self._bsdf.eval_null_transmission(self._si))
 
     def _rows(self, colour: mi.Color3f) -> np.ndarray:
-        return np.nan_to_num((colour + dr.zeros(mi.Color3f, dr.width(self._si.wi))).numpy().T)
+        colour = colour + dr.zeros(mi.Color3f, dr.width(self._si.wi))
+        # Left to `numpy`, the kernel would hold the number of lanes, and compile anew for each.
+        dr.eval(colour)
+        return np.nan_to_num(colour.numpy().T)
 
 
 def surface(wi: mi.Vector3f, uv: mi.Point2f) -> mi.SurfaceInteraction3f:

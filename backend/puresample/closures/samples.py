@@ -17,6 +17,7 @@ from ..material.dyes import dye_features, dye_parameter, random_dyes
 from ..material.pinned import FIT_MIN_VIEW_COSINE
 from ..material.sliders import Stops
 from ..sampling import scatter_in_cube
+from ..sources.tables import upload
 from .formulas import Array, sheen_albedo, sheen_value
 
 GREY, BAKED = 0, 1
@@ -150,8 +151,8 @@ class MaterialSampler:
         """Return a probe with `repeats` lanes for each group. Side 1 is seen from below."""
         wi = wi * [1, 1, 1 - 2 * side]
         uv = uv.clip(1e-3, 1 - 1e-3) + np.stack([looks % _COLOURWAYS, stop_of(looks)], -1)
-        wi, uv = (np.repeat(rows.T.astype(np.float32), repeats, 1) for rows in (wi, uv))
-        return FlatProbe(self._bsdf, mi.Vector3f(wi), mi.Point2f(uv))
+        columns = [upload(np.repeat(column, repeats)) for column in (*wi.T, *uv.T)]
+        return FlatProbe(self._bsdf, mi.Vector3f(*columns[:3]), mi.Point2f(*columns[3:]))
 
 
 def stop_of(looks: np.ndarray) -> np.ndarray:

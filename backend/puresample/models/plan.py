@@ -43,6 +43,14 @@ class Schedule:
                 steps.append(length)
         return steps
 
+    def justified(self, index: int, gain: float, step_work: float, may_halve: bool) -> int:
+        """Give the steps of round `index` after a round with this `gain`: all, half or none."""
+        steps = self.round_steps(step_work)
+        choices, half = [steps[index]], steps[index] // 2
+        if may_halve and index >= _REQUIRED_ROUNDS and half >= _LEAST_GROWTH * steps[index - 1]:
+            choices.append(half)
+        return next((each for each in choices if gain >= self.least_gain * each * step_work), 0)
+
     def scaled(self, factor: float) -> "Schedule":
         return replace(
             self,

@@ -73,8 +73,8 @@ class Stage:
     step_cost: float = 1.0
     """The progress bar counts one of its steps as so many steps of the density."""
     decay: float = 1.0
-    begin: Callable[[], bool] | None = None
-    """A stage that may not be needed has this function, which readies it or returns False."""
+    begin: Callable[[], int] | None = None
+    """A stage that may be cut short has this function, which readies it and gives its steps."""
 
 
 Conditions = Callable[[int, torch.Generator], tuple[Tensor, Tensor]]

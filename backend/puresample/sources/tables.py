@@ -8,6 +8,8 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
+from ..runtime.memory import aligned
+
 
 def gather_row(table: Any, index: mi.UInt32, length: int, active: mi.Bool = True) -> list[Any]:
     """Row `index` of a flat `mi.Float` or `mi.UInt32` table, in one load a lane."""
@@ -18,8 +20,6 @@ def gather_row(table: Any, index: mi.UInt32, length: int, active: mi.Bool = True
 def upload(values: np.ndarray) -> Any:
     """A flat `mi.Float` or `mi.UInt32` copy of `values`."""
     kind, dtype = (mi.Float, np.float32) if values.dtype.kind == "f" else (mi.UInt32, np.uint32)
-    table = kind(np.ascontiguousarray(values, dtype).ravel())
-    # On the CPU that only maps NumPy's memory, which is too loosely aligned for packet loads.
-    table = dr.gather(kind, table, dr.arange(mi.UInt32, len(table)))
+    table = kind(aligned(np.asarray(values, dtype)))
     dr.make_opaque(table)
     return table

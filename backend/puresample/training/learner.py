@@ -116,6 +116,7 @@ class Learner(nn.Module):
         return {
             "weights": self.state_dict(),
             "losses": self._losses,
+            "rounds": self.round_steps,
             "cursor": self.stream.cursor,
             "random": self.random.get_state(),
         }
@@ -125,23 +126,27 @@ class Learner(nn.Module):
         self.density.resize_for({k.removeprefix("density."): v for k, v in weights.items()})
         self.load_state_dict(weights)
         self._losses, self.stream.cursor = state["losses"], state["cursor"]
+        self.round_steps = state["rounds"]
         self.random.set_state(state["random"].cpu())
 
     @torch.no_grad()
-    def _begin_round(self, index: int) -> bool:
-        """Tell whether the last round's gain justifies this one's work, and if so get ready."""
+    def _begin_round(self, index: int) -> int:
+        """Give the steps of this round that the last one's gain justifies, and get ready."""
         if self.rounds_begun != index:
-            return False
+            return 0
         loss = self._held_out_loss()
         gain = self._losses[-1] - loss if self._losses else math.inf
-        if gain < self.plan.schedule.least_gain * self.round_steps[index] * self._step_work:
-            return False
+        is_lopsided = self._subject.symmetry.order == 1
+        steps = self.plan.schedule.justified(index, gain, self._step_work, may_halve=is_lopsided)
+        if not steps:
+            return 0
+        self.round_steps[index] = steps
         self._losses.append(loss)
         if (lobes := self.plan.lobes).kept:
             most = lobes.most if index > 1 else lobes.kept
             least = most if gain > lobes.splitting_gains[index - 1] else lobes.kept * (index > 1)
             self.density.refit_size(self._batch(self.stream.held_out)[0], least, most)
-        return True
+        return steps
 
     def _held_out_loss(self) -> float:
         held_out, total = self.stream.held_out, 0.0

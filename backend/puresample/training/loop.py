@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from threading import Event
 from typing import NamedTuple
 
@@ -48,11 +49,11 @@ def train(
     Once `hurry` is set, no new round begins, and each other stage settles within a few steps.
     """
     hurry = hurry or Event()
-    stages = list(learner.stages())
     saved = checkpoint.load(learner.random.device) if checkpoint else None
     first_stage = saved["position"][0] if saved else 0
     if saved:
         learner.restore(saved["learner"])
+    stages = list(learner.stages())
     with ThreadPoolExecutor(1) as pool:
         correction = None
         for index in range(len(stages)):
@@ -93,9 +94,11 @@ def _run_stage(
     checkpoint: Checkpoint | None,
     hurry: Event,
 ) -> Iterator[Snapshot]:
-    stage, end = stages[index], stages[index].steps
-    if not resumed and stage.begin and (hurry.is_set() or not stage.begin()):
+    stage = stages[index]
+    end = stage.steps if resumed or not stage.begin else 0 if hurry.is_set() else stage.begin()
+    if not end:
         return
+    stage = stages[index] = replace(stage, steps=end)
     optimisers = _optimisers(learner, stage, is_round=index < len(learner.round_steps))
     for optimiser, state in zip(optimisers, resumed["optimisers"] if resumed else (), strict=False):
         optimiser.restore(state)

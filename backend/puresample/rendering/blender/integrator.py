@@ -158,7 +158,7 @@ class BlenderPath(mi.SamplingIntegrator):
 
     def _add(self, path: PathState, light: mi.Color3f, indirect: mi.Bool) -> None:
         light = light * path.throughput
-        brightness = dr.mean(dr.abs(light))
+        brightness = dr.sum(dr.abs(light)) / 3
         if self.clamp > 0:
             light *= dr.select(indirect & (brightness > self.clamp), self.clamp / brightness, 1)
         path.radiance += dr.select(dr.isfinite(brightness), light, 0)

@@ -43,7 +43,7 @@ def sample_light(
     def offer(choice: Choice, arrival: Arrival, shadows: mi.Bool, chance: mi.Float) -> Choice:
         cos = dr.dot(arrival.direction, facing)
         # Normal maps reflect light from a little below the horizon too.
-        importance = dr.mean(dr.abs(arrival.weight)) * (
+        importance = (dr.sum(dr.abs(arrival.weight)) / 3) * (
             dr.select(transmits, dr.abs(cos), dr.maximum(cos, 0)) + 0.05
         )
         importance = dr.select(dr.isfinite(importance), importance, 0)

@@ -21,7 +21,7 @@ from puresample.cli import main
 from puresample.export.pbr import maps, relief
 from puresample.export.pbr.fit import fit_texels
 from puresample.export.pbr.model import Pbr
-from puresample.material import Level
+from puresample.material import Level, material_bytes
 
 VALIDATE = """
 require(process.argv[2]).validateBytes(new Uint8Array(require("fs").readFileSync(process.argv[1])))
@@ -167,6 +167,14 @@ def test_the_gauzes_holes_are_clear_and_have_its_threads_colours(exported):
     # Two threads of 0.16 each way.
     assert 1 - colour[..., 3].mean() == pytest.approx((1 - 0.32) ** 2, abs=0.04)
     assert colour[colour[..., 3] < 0.05, :3].max(-1).min() > 0.3
+
+
+def test_an_oblong_tile_gives_an_oblong_swatch(tmp_path):
+    oblong = stored_materials.load("mixture").with_header(aspect=0.25)
+    source, output = tmp_path / "oblong.puresample", tmp_path / "oblong.glb"
+    source.write_bytes(material_bytes(oblong))
+    assert main(["export", str(source), "-o", str(output), "--effort=0.01"]) == 0
+    assert b'"min": [-0.5, 0.0, -0.125], "max": [0.5, 0.0, 0.125]' in output.read_bytes()
 
 
 def test_khronos_validator_finds_nothing(exported):

@@ -1,4 +1,4 @@
-"""The maps as a binary glTF 2.0 file: one tile, as a square of 1 m that faces up."""
+"""The maps as a binary glTF 2.0 file: one tile, as a swatch 1 m wide that faces up."""
 
 import json
 import math
@@ -18,7 +18,7 @@ _FLOAT, _SHORT = 5126, 5123
 _VERTICES, _INDICES = 34962, 34963
 _REPEATING_SAMPLER = {"magFilter": 9729, "minFilter": 9987, "wrapS": 10497, "wrapT": 10497}
 # glTF has Y up, so the tile's Y is its -Z. Its images begin at the top, so its v runs down.
-_SQUARE = {
+_SQUARE: dict[str, Any] = {
     "POSITION": [(-0.5, 0, 0.5), (0.5, 0, 0.5), (0.5, 0, -0.5), (-0.5, 0, -0.5)],
     "NORMAL": [(0, 1, 0)] * 4,
     "TANGENT": [(1, 0, 0, 1)] * 4,
@@ -27,11 +27,12 @@ _SQUARE = {
 
 
 def write(request: Request, path: Path) -> Outcome:
-    maps, name = fit_maps(request), request.material.header.source.name
-    file = _File()
+    header, maps, file = request.material.header, fit_maps(request), _File()
+    name = header.source.name
     material: dict[str, Any] = _material(maps, file) | {"name": name, "doubleSided": True}
+    swatch = _SQUARE | {"POSITION": np.multiply(_SQUARE["POSITION"], (1, 1, header.aspect))}
     primitive = {
-        "attributes": {key: file.accessor(np.array(rows, "<f4")) for key, rows in _SQUARE.items()},
+        "attributes": {key: file.accessor(np.array(rows, "<f4")) for key, rows in swatch.items()},
         "indices": file.accessor(np.array([0, 1, 2, 0, 2, 3], "<u2")),
         "material": 0,
     }

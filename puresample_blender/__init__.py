@@ -50,6 +50,15 @@ def _use_own_release() -> None:
         )
 
 
+def glTF2_pre_export_callback(settings: dict) -> None:
+    """Blender's glTF exporter looks for this function and the next in each enabled add-on."""
+    importlib.import_module(".conversion", __package__).before_gltf_export(settings)
+
+
+def glTF2_post_export_callback(settings: dict) -> None:
+    importlib.import_module(".conversion", __package__).after_gltf_export(settings)
+
+
 def register() -> None:
     _use_own_release()
     for part in _parts():

@@ -1,6 +1,8 @@
 """A baked material in the formats of other programs, with the values that its node gives it."""
 
+import hashlib
 from dataclasses import dataclass
+from pathlib import Path
 
 import bpy
 import numpy as np
@@ -12,14 +14,18 @@ from puresample.material.primaries import REC709, Primaries, converted
 from . import baking, storage
 from .baking.options import effort
 from .jobs import Job, Steps
-from .launcher import BackendProcess
+from .launcher import BackendProcess, run_backend
 from .nodes import parameter_inputs
 from .nodes.placement import placement_matrix
 from .nodes.primaries import working_primaries
 from .nodes.sockets import INPUTS, OF_THE_MESH
+from .translate.assets import store
 from .translate.graph import Input
 
 PLACEMENT = ("Scale", "Rotation", "Offset")
+
+_summaries: dict[Path, str] = {}
+"""This holds what the backend said of each export in this Blender's temporary folder."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +99,17 @@ def _in_primaries(colour: list[float], wanted: Primaries) -> list[float]:
 
 def listed(numbers: list[float]) -> str:
     return ",".join(f"{number:.6g}" for number in numbers)
+
+
+def kept_export(data: bytes, options: list[str], suffix: str) -> tuple[Path, str]:
+    """Wait for the backend's export, once for each look, and give its path and its summary."""
+    name = hashlib.sha256(data + repr(options).encode()).hexdigest()[:20] + suffix
+    kept = Path(bpy.app.tempdir, name)
+    if not (kept in _summaries and kept.exists()):
+        source = kept.with_name(store(kept.parent, ".puresample", data))
+        reply = run_backend(["export", str(source), f"--output={kept}", *options])
+        _summaries[kept] = reply["summary"]
+    return kept, _summaries[kept]
 
 
 def export_for_renderer(material: bpy.types.Material, output: str, spectral: bool = False) -> Job:

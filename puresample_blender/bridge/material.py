@@ -1,6 +1,5 @@
 """A PureSample material as a BSDF for mitsuba-blender: our plugin, or a stock `measured` one."""
 
-import hashlib
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,8 +13,7 @@ from puresample.errors import PureSampleError
 from puresample.files import write_file
 from puresample.material import Material, read_material
 
-from ..exporting import NodeValues, listed
-from ..launcher import run_backend
+from ..exporting import NodeValues, kept_export, listed
 from ..nodes.primaries import working_primaries
 from ..sizing import uv_factor
 from ..storage import stored_bytes
@@ -24,9 +22,6 @@ from ..translate.graph import material_output
 
 _UNFLIP_V = np.array([[1, 0, 0], [0, -1, 1], [0, 0, 1]])
 _FOLDER = "materials"
-
-_summaries: dict[str, str] = {}
-"""What the backend said of each `.bsdf` file in this Blender's temporary folder."""
 
 
 @dataclass(frozen=True)
@@ -89,26 +84,21 @@ class Baked:
         turn = linear / np.linalg.norm(linear, axis=1, keepdims=True) + 0.0
         options = [*self.values.arguments(), f"--to-uv={listed(turn.ravel().tolist())}"]
         options += ["--spectral"] * spectral
-        name = hashlib.sha256(self.data + repr(options).encode()).hexdigest()[:20] + ".bsdf"
-        kept = Path(bpy.app.tempdir, f"puresample-{name}")
         try:
-            if not (name in _summaries and kept.is_file()):
-                source = kept.with_name(store(kept.parent, ".puresample", self.data))
-                reply = run_backend(["export", str(source), f"--output={kept}", *options])
-                _summaries[name] = reply["summary"]
-            write_file(self._folder() / name, kept.read_bytes())
+            kept, summary = kept_export(self.data, options, ".bsdf")
+            write_file(self._folder() / kept.name, kept.read_bytes())
         except PureSampleError as error:
             self.warn(f"goes through as its Cycles nodes, and not as it was baked. {error}")
             return None
         self._warn_of_sockets()
-        message = f'The material "{self.name}" goes through as a measured BSDF. {_summaries[name]}'
+        message = f'The material "{self.name}" goes through as a measured BSDF. {summary}'
         self.context.log(
             message, "WARN" if self.contents.textured or self.contents.sheer else "INFO"
         )
         # After Mitsuba 3.9.1 a mesh's frame follows its UVs only for a BSDF that is flagged as
         # anisotropic, and `measured` is not. The weightless conductor lends it that flag. A flat
         # `normalmap` would too, but its colour is no longer flat in a spectral variant.
-        measured = {"type": "measured", "filename": f"{_FOLDER}/{name}"}
+        measured = {"type": "measured", "filename": f"{_FOLDER}/{kept.name}"}
         flagged = {"type": "roughconductor", "alpha_u": 0.1, "alpha_v": 0.2}
         blend = {"type": "blendbsdf", "weight": 0.0, "bsdf_0": measured, "bsdf_1": flagged}
         return {"type": "twosided", "bsdf": blend}

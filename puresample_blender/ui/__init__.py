@@ -4,6 +4,7 @@ import bpy
 
 from . import (
     bake_operators,
+    convert_operators,
     export_operator,
     gallery,
     material_operators,
@@ -31,6 +32,7 @@ _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
         preferences,
         bake_operators,
         material_operators,
+        convert_operators,
         export_operator,
         gallery,
         panels,

@@ -10,6 +10,7 @@ from puresample.material.summary import is_outdated
 from .. import storage
 from ..baking.ownership import tile_of
 from ..library import starter_of
+from ..conversion import converted_slots
 from ..nodes import parameter_inputs
 from ..nodes.sockets import INPUTS, UV_SIZE
 from ..sizing import tile_width
@@ -30,6 +31,8 @@ _width = Measured(_worn_width, "OBJECT", "MATERIAL")
 def draw_material(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
     obj, material = context.active_object, shown_material(context)
     node = storage.find_group_node(material)
+    if obj and converted_slots(obj):
+        layout.operator("puresample.convert_back", icon="LOOP_BACK")
     if not material or not node:
         draw_text(layout, "Choose a material in the gallery, or bake or import one.", "INFO")
         return
@@ -71,6 +74,7 @@ def draw_material(layout: bpy.types.UILayout, context: bpy.types.Context) -> Non
     row = buttons.row(align=True)
     row.operator("puresample.report", text="Report", icon="TEXT")
     row.operator("puresample.export_material", text="Export", icon="EXPORT")
+    buttons.operator("puresample.convert", icon="NODE_MATERIAL")
     buttons.operator_menu_enum(
         "puresample.export_for_renderer", "format", text="For Other Programs"
     )

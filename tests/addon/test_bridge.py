@@ -16,7 +16,7 @@ import stored_materials
 from addon.rendered_scenes import assert_alike, baked_material, material, render_file
 from puresample.material import material_bytes
 from puresample.runtime.devices import select_variant
-from puresample_blender import bridge, storage
+from puresample_blender import bridge, exporting, storage
 from puresample_blender.nodes import dye_inputs
 from stored_materials import without_fit
 
@@ -184,7 +184,7 @@ def test_rewrite_in_its_default_variant_renders_a_measured_bsdf(
     mi.set_variant("scalar_rgb")
 
     # XML has the plugin, unless it is for stock Mitsuba or for one that we do not run on.
-    monkeypatch.setattr(bridge.material, "run_backend", None)
+    monkeypatch.setattr(exporting, "run_backend", None)
     context = export_context(tmp_path, render=False)
 
     def written():

@@ -18,15 +18,12 @@ class Yardstick:
     def __init__(self, request: Request, material: Trace) -> None:
         self._exported_count = max(2**13, round(_SAMPLES * min(request.effort, 1)))
         self._material = _look(material, max(2**13, round(_SAMPLES * request.affordable)))
+        self.albedo = _on_a_ball(self._material)
 
     def gain_for(self, exported: Trace) -> np.ndarray:
         """For each channel: what would make it as bright as the material, on a ball."""
-        shares = [math.sin(2 * view.theta) for view in VIEWS]
-        wanted, given = (
-            np.dot(shares, [light.lobe.sum((0, 1)) for light in lights]) + 1e-3
-            for lights in (self._material, _look(exported, self._exported_count // 8))
-        )
-        return np.asarray(wanted / given)
+        given = _on_a_ball(_look(exported, self._exported_count // 8))
+        return np.asarray((self.albedo + 2e-4) / (given + 2e-4))
 
     def error_of(self, exported: Trace) -> Match:
         pairs = list(zip(self._material, _look(exported, self._exported_count), strict=True))
@@ -36,6 +33,11 @@ class Yardstick:
             float(np.mean(noise)),
             max(float(np.abs((a.lobe - b.lobe).sum((0, 1))).max()) for a, b in pairs),
         )
+
+
+def _on_a_ball(lights: list[Light]) -> np.ndarray:
+    shares = [math.sin(2 * view.theta) for view in VIEWS]
+    return np.asarray(np.average([light.lobe.sum((0, 1)) for light in lights], 0, shares))
 
 
 def _look(trace: Trace, count: int) -> list[Light]:

@@ -38,6 +38,7 @@ def write(request: Request, path: Path) -> Outcome:
     }
     facts = owner | {
         "means": {name: maps.mean(name) for name in maps.values},
+        "albedo": maps.albedo,
         "height_scale": maps.depth,
         "sheen_roughness": SHEEN_ROUGHNESS,
         "digests": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},

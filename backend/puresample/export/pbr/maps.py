@@ -40,6 +40,8 @@ class Maps:
     error: Match
     depth: tuple[float, float]
     """What `height` spans, in tile widths along u and along v."""
+    albedo: list[float]
+    """This is the mean colour of the material's opaque part, on a ball."""
 
     def varies(self, name: str) -> bool:
         return bool(np.ptp(self.values[name], axis=(0, 1)).max() > 0)
@@ -101,7 +103,8 @@ def fit_maps(request: Request) -> Maps:
         values["base_color"] = np.minimum(values["base_color"] * gain, 1)
     error = yardstick.error_of(_Shaded(values))
     along_u, along_v = level.arrays["relief.depth"].tolist() if level else (0, 0)
-    return Maps(values, error, (along_u, along_v))
+    albedo = yardstick.albedo / max(opacity.mean(), 0.05)
+    return Maps(values, error, depth=(along_u, along_v), albedo=albedo.tolist())
 
 
 def left_out(request: Request) -> list[str]:

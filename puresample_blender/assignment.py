@@ -8,6 +8,7 @@ from puresample.errors import PureSampleError
 
 from . import storage
 from .baking.tiles import tile_parts
+from .conversion import restore
 from .sizing import has_real_size, set_scale, tile_width
 
 Objects = Sequence[bpy.types.Object]
@@ -41,6 +42,7 @@ def check_assignable(objects: Objects, new_tiles: Objects = ()) -> None:
 def assign(material: bpy.types.Material, *objects: bpy.types.Object) -> None:
     """Cover the whole of each object, and no other object that shares its mesh."""
     check_assignable(objects)
+    restore(objects)
     for obj in objects:
         if not obj.material_slots:
             obj.data.materials.append(None)

@@ -9,8 +9,8 @@ from puresample.material.summary import is_outdated
 
 from .. import storage
 from ..baking.ownership import tile_of
-from ..library import starter_of
 from ..conversion import converted_slots
+from ..library import starter_of
 from ..nodes import parameter_inputs
 from ..nodes.sockets import INPUTS, UV_SIZE
 from ..sizing import tile_width

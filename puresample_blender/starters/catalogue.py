@@ -2,7 +2,9 @@
 
 from . import geometry
 from .fabrics import FABRICS
-from .starter import SEED, Finish, Parameter, Starter, angle
+from .furnishings import FURNISHINGS
+from .starter import SEED, Finish, Parameter, Starter, angle, flakes
+from .surfaces import SURFACES
 
 GOLD = Finish("Gold", "metal", (0.95, 0.72, 0.3))
 SILVER = Finish("Silver", "metal", (0.92, 0.91, 0.88))
@@ -49,12 +51,7 @@ STRUCTURES = {
         "Flakes",
         "Tilted metal flakes over blue paint",
         geometry.flakes,
-        {
-            "count": Parameter(400, 1, 10_000, "Flakes in the tile"),
-            "size": Parameter(0.045, 0.005, 0.5, "Width of a flake"),
-            "spread": angle(12, 0, 60, "Typical tilt of a flake"),
-            "seed": SEED,
-        },
+        flakes(400, 0.045, 12),
         (
             Finish("Flake", "metal", (0.55, 0.75, 0.95)),
             Finish("Blue paint", "matt", (0.02, 0.06, 0.4)),
@@ -121,4 +118,4 @@ STRUCTURES = {
         roughness=0.33,
     ),
 }
-STARTERS = STRUCTURES | FABRICS
+STARTERS = STRUCTURES | FABRICS | FURNISHINGS | SURFACES

@@ -40,6 +40,15 @@ def linen(twist: float, fuzz: float, slubs: float, seed: int) -> list[Shape]:
     return _spun(Yarn(9, twist=twist, flyaways=fuzz), threads, rng)
 
 
+def herringbone(twist: float, fuzz: float, slubs: float, seed: int) -> list[Shape]:
+    rng = np.random.default_rng(seed)
+    warp, weft = (Threads.alike(16, 1, 0.95, 0.55, slot) for slot in (0, 1))
+    # Where the twill turns back, warp and weft change places, which makes a clean break.
+    stripe = twill(16, 2, 2)[:, :8]
+    threads = interlace(np.hstack([stripe, ~stripe[:, ::-1]]), warp, weft, rng, slubs, steps=3)
+    return _backed(_spun(Yarn(8, twist=twist, disorder=0.9, flyaways=fuzz), threads, rng), slot=2)
+
+
 def chiffon(twist: float, cover: float, seed: int) -> list[Shape]:
     rng = np.random.default_rng(seed)
     width = 1 - (1 - cover) ** 0.5

@@ -1,12 +1,7 @@
 """The fabrics among the starter tiles. Their materials' colours become the dyes."""
 
 from . import cloth
-from .starter import SEED, Finish, Parameter, Starter, angle, fuzz, twist
-
-
-def _slubs(default: float) -> Parameter:
-    return Parameter(default, 0.0, 0.4, "How unevenly the yarn is spun")
-
+from .starter import SEED, Finish, Parameter, Starter, angle, fuzz, slubs, twist
 
 LINING = Finish("Lining", "matt", (0.1, 0.1, 0.1))
 
@@ -15,7 +10,7 @@ FABRICS = {
         "Denim",
         "A 3/1 cotton twill: indigo warp over white weft",
         cloth.denim,
-        {"twist": twist(-24), "fuzz": fuzz(0.5), "slubs": _slubs(0.04), "seed": SEED},
+        {"twist": twist(-24), "fuzz": fuzz(0.5), "slubs": slubs(0.04), "seed": SEED},
         (
             Finish("Warp", "staple", (0.028, 0.064, 0.178)),
             Finish("Weft", "staple", (0.5, 0.53, 0.58)),
@@ -50,7 +45,7 @@ FABRICS = {
         "Linen",
         "An open plain weave of uneven flax, which lets some light through",
         cloth.linen,
-        {"twist": twist(14), "fuzz": fuzz(0.25), "slubs": _slubs(0.1), "seed": SEED},
+        {"twist": twist(14), "fuzz": fuzz(0.25), "slubs": slubs(0.1), "seed": SEED},
         (Finish("Warp", "staple", (0.6, 0.52, 0.4)), Finish("Weft", "staple", (0.8, 0.75, 0.65))),
         roughness=0.45,
         size=10.0,

@@ -12,6 +12,10 @@ PRINCIPLED: dict[str, dict[str, float]] = {
     "filament": {"Transmission Weight": 0.7, "IOR": 1.55},
     # A bundle of clear fibres that lie side by side sends dyed light back as a mirror would.
     "silk": {"Transmission Weight": 0.5, "Metallic": 0.65, "IOR": 1.55},
+    # These fibres are opaque, which keeps walks short. The sheen stands for their finer hairs.
+    "nap": {"Specular IOR Level": 0.1, "Sheen Weight": 0.08},
+    "waxed": {"IOR": 1.5},
+    "lacquer": {"Transmission Weight": 1.0, "IOR": 1.5, "Roughness": 0.1},
 }
 
 

@@ -7,7 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from .shapes import Shape, circle, facets, floor, revolved, rotation, scattered, skin, unit_sphere
+from .shapes import (
+    Shape,
+    circle,
+    facets,
+    floor,
+    relief,
+    revolved,
+    rotation,
+    scattered,
+    skin,
+    unit_sphere,
+)
 
 CORNER_CUBE_LENGTH = 3**0.5
 
@@ -49,6 +60,25 @@ def flakes(count: int, size: float, spread: float, seed: int) -> list[Shape]:
         position[2] = size / 2 * (np.sin(tilt) + rng.uniform(0.05, 0.6))
         shapes.append(flake.placed(matrix, position))
     return [*shapes, floor(slot=1)]
+
+
+def coated_flakes(count: int, size: float, spread: float, seed: int) -> list[Shape]:
+    return [*flakes(count, size, spread, seed), floor(slot=2, height=1.5 * size)]
+
+
+def pebbles(count: int, depth: float, seed: int) -> list[Shape]:
+    rng = np.random.default_rng(seed)
+    points = np.dstack(np.indices((160, 160))) / 160
+    offsets = (points[:, :, None] - scattered(count, rng)[:, :2]) % 1 - 0.5
+    distances = np.sort(np.linalg.norm(offsets, axis=-1)) * count**0.5
+    # A crease runs where another pebble's centre is as near as the nearest. The floor lines it.
+    heights = np.tanh(3.5 * (distances[..., 1:4] - distances[..., :1])).prod(-1) - 0.08
+    return [relief(heights * depth / count**0.5), floor(slot=1)]
+
+
+def scratches(slope: float, seed: int) -> list[Shape]:
+    slopes = np.random.default_rng(seed).normal(0, slope, 512)
+    return [relief((slopes - slopes.mean()).cumsum()[None] / len(slopes))]
 
 
 def grooves(depth: float, asymmetry: float) -> list[Shape]:

@@ -50,6 +50,21 @@ def floor(slot: int, height: float = 0.0) -> Shape:
     return replace(facets(corners, [(0, 1, 2, 3)]), slot=slot)
 
 
+def relief(heights: np.ndarray) -> Shape:
+    """A smooth sheet over the tile, through `[y, x]` heights that go on in the next one."""
+    slopes = [
+        (np.roll(heights, -1, axis) - np.roll(heights, 1, axis)) * heights.shape[axis] / 2
+        for axis in (1, 0)
+    ]
+    z, along_x, along_y = (np.pad(each, (0, 1), "wrap") for each in (heights, *slopes))
+    x, y = np.meshgrid(*(np.linspace(-0.5, 0.5, count) for count in z.shape[::-1]))
+    index = np.arange(z.size).reshape(z.shape)
+    faces = np.dstack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]])
+    normals = np.dstack([-along_x, -along_y, np.ones_like(z)]).reshape(-1, 3)
+    vertices = np.dstack([x, y, z]).reshape(-1, 3)
+    return Shape(vertices, faces.reshape(-1, 4), smooth=True, normals=unit(normals))
+
+
 def circle(segments: int) -> np.ndarray:
     angles = np.arange(segments) * 2 * np.pi / segments
     return np.stack([np.cos(angles), np.sin(angles), np.zeros(segments)], -1)

@@ -70,4 +70,17 @@ def fuzz(default: float) -> Parameter:
     return Parameter(default, 0.0, 10.0, "Loose fibres in a length of yarn as long as it is wide")
 
 
+def slubs(default: float) -> Parameter:
+    return Parameter(default, 0.0, 0.4, "How unevenly the yarn is spun")
+
+
+def flakes(count: int, size: float, spread: float) -> dict[str, Parameter]:
+    return {
+        "count": Parameter(count, 1, 10_000, "Flakes in the tile"),
+        "size": Parameter(size, 0.005, 0.5, "Width of a flake"),
+        "spread": angle(spread, 0, 60, "Typical tilt of a flake"),
+        "seed": SEED,
+    }
+
+
 SEED = Parameter(0, 0, 2**31 - 1, "Picks another random arrangement")

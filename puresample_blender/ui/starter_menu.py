@@ -9,7 +9,9 @@ from ..starters.catalogue import STARTERS, STRUCTURES
 from ..starters.drafts import SUFFIXES, add_draft, read_draft
 from ..starters.editing import make_property
 from ..starters.fabrics import FABRICS
+from ..starters.furnishings import FURNISHINGS
 from ..starters.objects import add_starter
+from ..starters.surfaces import SURFACES
 from .common import Action
 
 
@@ -58,7 +60,7 @@ class PURESAMPLE_MT_starters(bpy.types.Menu):
     bl_label = "PureSample Tile"
 
     def draw(self, context: bpy.types.Context) -> None:
-        for group in (FABRICS, STRUCTURES):
+        for group in (FABRICS, FURNISHINGS, SURFACES, STRUCTURES):
             for name in group:
                 self.layout.operator(f"puresample.add_{name}")
             self.layout.separator()

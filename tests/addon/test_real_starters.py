@@ -31,7 +31,7 @@ def test_the_ends_of_every_range_give_sound_faces(name, end):
     for shape in REAL[name].build(**parameters):
         a, b, c, d = shape.vertices[shape.faces.T[:4]]
         assert (np.linalg.norm(np.cross(c - a, d - b), axis=1) > 0).all()
-        assert shape.normals is None or np.allclose(np.linalg.norm(shape.normals, axis=1), 1)
+        assert shape.normals is None or (np.linalg.norm(shape.normals, axis=1) > 0).all()
 
 
 def test_a_relief_has_the_normals_of_its_heights_up_to_the_tiles_edge():

@@ -74,8 +74,8 @@ FURNISHINGS = {
             Finish("Ground", "matt", (0.11, 0.11, 0.12)),
         ),
         roughness=0.7,
-        size=14.0,
-        settings={"texture": 72},
+        size=12.0,
+        settings={"texture": 48},
         effects={"variation": {"threads": [0, 0], "mottle": 0.08, "shuffle": True}},
     ),
     "suede": Starter(

@@ -68,7 +68,7 @@ def coated_flakes(count: int, size: float, spread: float, seed: int) -> list[Sha
 
 def pebbles(count: int, depth: float, seed: int) -> list[Shape]:
     rng = np.random.default_rng(seed)
-    points = np.dstack(np.indices((160, 160))) / 160
+    points = np.indices((160, 160)).transpose(1, 2, 0) / 160
     offsets = (points[:, :, None] - scattered(count, rng)[:, :2]) % 1 - 0.5
     distances = np.sort(np.linalg.norm(offsets, axis=-1)) * count**0.5
     # A crease runs where another pebble's centre is as near as the nearest. The floor lines it.

@@ -8,11 +8,12 @@ from puresample.material import read_material
 from puresample_blender import storage
 from puresample_blender.sizing import start_at_real_size
 from puresample_blender.starters.fabrics import FABRICS
+from puresample_blender.starters.furnishings import FURNISHINGS
 
 from . import cushions
 from .drape import aim
 
-_SOFT = (*FABRICS, "leather", "suede", "felt", "weave")
+_SOFT = (*FABRICS, *FURNISHINGS, "leather", "weave")
 
 
 def _stage(name, path, side, samples):

@@ -137,8 +137,8 @@ def _stretch(
     mapped = (areas > 0) & (np.linalg.det(uv[:, 1:] - uv[:, :1]) != 0)
     if not mapped.any():
         # A box projection measures in the object's own units.
-        unit = math.sqrt(areas.sum() / triangle_areas(local).sum())
-        return Stretch(unit * np.linalg.norm(np.linalg.inv(to_tile), axis=0), longest)
+        growth = math.sqrt(areas.sum() / triangle_areas(local).sum())
+        return Stretch(growth * np.linalg.norm(np.linalg.inv(to_tile), axis=0), longest)
     corners, uv, areas = corners[mapped], uv[mapped], areas[mapped]
     # A triangle's edges in the world are its edges in UV times the two derivatives.
     derivatives = np.linalg.solve(uv[:, 1:] - uv[:, :1], corners[:, 1:] - corners[:, :1])

@@ -17,6 +17,8 @@ from ..translate.graph import material_output
 
 FOLDER = Path(__file__).with_name("materials")
 NAMES = [name for name in STARTERS if (FOLDER / f"{name}{storage.SUFFIX}").is_file()]
+# Those that have a real size of their own come first.
+NAMES.sort(key=lambda name: not STARTERS[name].size)
 
 _STARTER = "puresample_library"
 """This property of a material names the starter that it came from."""

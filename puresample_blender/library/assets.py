@@ -10,6 +10,7 @@ from puresample.files import atomic_output
 from .. import storage
 from ..starters import STARTERS
 from ..starters.fabrics import FABRICS
+from ..starters.furnishings import FURNISHINGS
 from . import NAMES, create
 
 _CATALOGUES = "blender_assets.cats.txt"
@@ -24,7 +25,8 @@ def save_assets(folder: Path) -> list[str]:
     kept = []
     for name in NAMES:
         path = folder / "PureSample" / storage.file_name(STARTERS[name].label, ".blend")
-        catalogue = _catalogue(folder, "Fabrics" if name in FABRICS else "Other Surfaces")
+        is_cloth = name in FABRICS | FURNISHINGS or name == "weave"
+        catalogue = _catalogue(folder, "Fabrics" if is_cloth else "Other Surfaces")
         if path.exists():
             kept.append(path.name)
         else:

@@ -35,6 +35,7 @@ PARTS = {
     "accuracy": accuracy.homogeneous,
     "qualities": accuracy.qualities,
     "textured": textured.accuracy,
+    "last-release": textured.against_last_release,
     "zoom": textured.zoom,
     "against-a-sun": textured.against_a_sun,
     "dyes": dyed_and_sheer.dyes,

@@ -98,7 +98,7 @@ class Bench:
         flags = [f"--{key}={value}" for key, value in options.items()]
         return self._run(name, path, flags + ["--transmission"] * sheer)
 
-    def bake_with_last_release(self, name: str, texture=0) -> Baked:
+    def bake_with_last_release(self, name: str, texture=0, quality="standard") -> Baked:
         """Bake with the code of the last release, which is taken from the git history."""
         code = self.folder / LAST_RELEASE
         if not code.exists():
@@ -106,8 +106,9 @@ class Bench:
             archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
             with tarfile.open(fileobj=io.BytesIO(archive)) as files:
                 files.extractall(code, filter="data")
-        path = self.folder / f"{name}-{texture}-{LAST_RELEASE}.puresample"
-        return self._run(name, path, [f"--texture={texture}"], PYTHONPATH=str(code / "backend"))
+        path = self.folder / f"{name}-{quality}-{texture}-{LAST_RELEASE}.puresample"
+        flags = [f"--texture={texture}", f"--quality={quality}"]
+        return self._run(name, path, flags, PYTHONPATH=str(code / "backend"))
 
     def _run(self, name: str, path: Path, flags: list[str], **environment: str) -> Baked:
         cost = path.with_suffix(".json")

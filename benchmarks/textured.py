@@ -46,6 +46,20 @@ def accuracy(bench: Bench) -> list[dict]:
     return rows
 
 
+def against_last_release(bench: Bench) -> list[dict]:
+    """A dyed weave, baked by both in one run. Each one's errors are measured by today's code."""
+    name, rows = "dyed weave", []
+    for quality in ("draft", "standard"):
+        last = bench.bake_with_last_release(name, 64, quality)
+        bake = bench.bake(name, quality=quality, texture=64)
+        row = {"quality": quality, "bake, s": bake.seconds, "ratio": bake.seconds / last.seconds}
+        for label, each in (("lobe error", bake), ("its lobe error", last)):
+            matches = [whole_tile(each.material, bench.source(name), v) for v in views_all_round(4)]
+            row[label] = overall(matches).lobe
+        rows.append(row)
+    return rows
+
+
 def zoom(bench: Bench) -> list[dict]:
     """A quad that fills 256 pixels. Noise is relative to the untextured material's."""
     textured, plain = bench.bake("weave", texture=256).path, bench.bake("weave").path

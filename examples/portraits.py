@@ -44,6 +44,17 @@ def whole(name, path, pixels, side=None, samples=16):
     return cushions.photograph(pixels, pixels, centre, (0.1, -1.1, 0.35), lens=82)
 
 
+def close(name, path, pixels):
+    """A part of the same object that is three tiles wide, or 15 mm at least."""
+    side = 0.45 if name in _SOFT else 0.2
+    centre = _stage(name, path, side, samples=16)
+    width = max(3 * read_material(path).header.size_mm, 15) / 1000 * 0.45 / side
+    eye = np.array([0.1, -1.1, 0.35])
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    _, spot, *_ = bpy.context.scene.ray_cast(depsgraph, centre + eye + (-0.07, 0, 0.03), -eye)
+    return cushions.photograph(pixels * 3 // 4, pixels, spot, eye * width * 2.4, lens=100)
+
+
 def thumbnail(name, path, pixels):
     """The object is so small that its pattern shows."""
     side = np.clip(read_material(path).header.size_mm * 7 / 1000, 0.04, 0.12)

@@ -1,4 +1,4 @@
-"""The sample materials that the gallery and the Cycles benchmark show."""
+"""The sample materials that the examples and the Cycles benchmarks show."""
 
 import subprocess
 import sys
@@ -6,15 +6,14 @@ import tempfile
 from pathlib import Path
 
 import bpy
-import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 import puresample_blender
 from benchmarks.materials import write_recipes
 from puresample.material import read_material
+from puresample_blender import library
 from puresample_blender.starters import STARTERS, add_starter
-from puresample_blender.starters.fabrics import FABRICS
-from puresample_blender.translate import export_tile, write_recipe
+from puresample_blender.translate import export_tile
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 # Name: a starter tile and its parameters.
@@ -26,7 +25,6 @@ TEXTURE_SIZES = {
     "flakes-textured": 64,
     "embossing-textured": 128,
     "weave-textured": 64,
-    "coated-textured": 64,
 }
 
 
@@ -35,29 +33,14 @@ def enable_addon():
         puresample_blender.register()
 
 
+def ready_made(name):
+    return library.FOLDER / f"{name}.puresample"
+
+
 def add_tile(name):
     enable_addon()
     starter, parameters = TILES[name]
     return add_starter(starter, **parameters)
-
-
-def write_hammered_copper(folder):
-    """A clear coat over copper, into which a normal map presses staggered dents."""
-    u, v = np.meshgrid(*2 * [(np.arange(256) + 0.5) / 256])
-    offsets = np.array([(np.stack([u, v], -1) - centre) % 1 - 0.5 for centre in (0, 0.5)])
-    nearest = np.linalg.norm(offsets, axis=-1, keepdims=True).argmin(0)
-    normals = np.dstack([-0.6 * np.where(nearest, offsets[1], offsets[0]), np.ones_like(u)])
-    normals /= np.linalg.norm(normals, axis=-1, keepdims=True)
-    Image.fromarray(np.rint(127.5 * (normals + 1)).astype(np.uint8)).save(folder / "dents.png")
-    coat = {"type": "roughdielectric", "int_ior": 1.5, "ext_ior": 1.0, "alpha": 0.08}
-    copper = {
-        "type": "normalmap",
-        "normalmap": {"type": "bitmap", "filename": "dents.png", "raw": True},
-        "bsdf": {"type": "roughconductor", "material": "Cu", "alpha": 0.1},
-    }
-    recipe = folder / "recipe.toml"
-    write_recipe({"source": "layers", "layer": [{"bsdf": coat}, {"bsdf": copper}]}, recipe)
-    return recipe
 
 
 def baked_file(name, folder, quality="standard"):
@@ -80,20 +63,18 @@ def baked(name, folder, quality="standard"):
 
 def bake_arguments(name, folder):
     """A recipe, which is written into `folder`, and the flags that it needs."""
-    settings = FABRICS[name].settings if name in FABRICS else {}
+    settings = STARTERS[name].settings if name in STARTERS else {}
     flags = ["--texture", settings.get("texture", TEXTURE_SIZES.get(name, 0))]
     return [_write_recipe(name, folder), *flags, *["--transmission"] * ("transmission" in settings)]
 
 
 def _write_recipe(name, folder):
-    if name == "coated-textured":
-        return write_hammered_copper(folder)
     if name.removesuffix("-textured") not in TILES:
         return write_recipes(folder)[name]
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     tile = add_tile(name.removesuffix("-textured"))
     depsgraph = bpy.context.evaluated_depsgraph_get()
-    return export_tile(tile, depsgraph, folder, dyes=name in FABRICS).recipe
+    return export_tile(tile, depsgraph, folder, dyes=bool(tile.puresample.size)).recipe
 
 
 def _run(*arguments):

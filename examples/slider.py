@@ -1,28 +1,20 @@
-"""The manual's picture of a painted slider: `python -m examples.slider [FOLDER]`."""
-
-import argparse
-from pathlib import Path
+"""The manual's picture of a painted slider: `python -m examples.slider`."""
 
 import bpy
 from PIL import Image
 
-from puresample.material import material_bytes
-from puresample_blender import storage
+from puresample_blender import library, storage
 from puresample_blender.nodes.graph import Graph
 
 from .cushions import add_cushion, new_room, photograph
-from .samples import IMAGES, baked, enable_addon
+from .samples import IMAGES, enable_addon
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", default=Path("out/fabrics"))
     enable_addon()
-    satin = baked("satin", parser.parse_args().folder)
     new_room(samples=48)
-    material = storage.create_material("Satin", material_bytes(satin))
+    material = library.create("satin")
     node, graph = storage.find_group_node(material), Graph(material.node_tree)
-    node.inputs["Scale"].default_value = (1000, 1000, 1)
     (uv,) = graph.source("ShaderNodeTexCoord", "UV")
     spots = graph.node("ShaderNodeTexVoronoi", {"Vector": uv, "Scale": 14}, voronoi_dimensions="2D")
     mask = graph.math("GREATER_THAN", spots.outputs["Distance"], 0.33)

@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from examples import portraits
-from examples.samples import enable_addon
+from examples.samples import enable_addon, ready_made
 from puresample_blender import baking, library, storage
 from puresample_blender.baking.tiles import scripted_options, set_up_tile
 from puresample_blender.jobs import State
@@ -35,10 +35,6 @@ MATERIALS = {name: {} for name, starter in STARTERS.items() if starter.size} | {
 }
 
 
-def file_of(name):
-    return library.FOLDER / f"{name}{storage.SUFFIX}"
-
-
 def describe(name):
     """Give all that a bake depends on, and the digest of the bake.
 
@@ -52,7 +48,7 @@ def describe(name):
     finishes = [(finish, PRINCIPLED.get(finish.kind)) for finish in starter.finishes]
     numbers = round(starter.length, 6), starter.roughness, starter.size, len(corners)
     settings = finishes, numbers, starter.settings, starter.effects, MATERIALS[name]
-    baked = file_of(name).read_bytes() if file_of(name).exists() else b""
+    baked = ready_made(name).read_bytes() if ready_made(name).exists() else b""
     digest = hashlib.sha256(repr(settings).encode() + baked).hexdigest()
     return {"digest": digest, "waves": waves.mean(0).round(8).tolist()}
 
@@ -71,7 +67,7 @@ def bake(name, quality):
     baking.queue.wait()
     if job.state is not State.DONE:
         raise SystemExit(f"{name}: {job.message}")
-    storage.export_material(tile.puresample_baked, file_of(name))
+    storage.export_material(tile.puresample_baked, ready_made(name))
     print(name, tile.puresample_baked.asset_data.description, *job.warnings, flush=True)
     record = json.loads(RECORD.read_text()) | {name: describe(name)}
     lines = (f'"{each}": {json.dumps(record[each])}' for each in MATERIALS if each in record)
@@ -88,7 +84,7 @@ def main():
     for name in args.names or [n for n in MATERIALS if args.pictures or not is_current(n)]:
         if not args.pictures:
             bake(name, args.quality)
-        picture = portraits.thumbnail(name, file_of(name), PICTURE_SIZE)
+        picture = portraits.thumbnail(name, ready_made(name), PICTURE_SIZE)
         Image.fromarray(picture).save(library.picture_of(name), quality=88)
 
 

@@ -24,7 +24,7 @@ QUICK = "brushed_metal"
 @pytest.mark.parametrize("name", bake_library.MATERIALS)
 def test_each_material_matches_its_starter(name):
     assert bake_library.is_current(name), "Run `make library`."
-    header = read_material(bake_library.file_of(name)).header
+    header = read_material(bake_library.ready_made(name)).header
     assert header.size_mm and header.closures and not header.stopped_early
     assert library.picture_of(name).is_file()
 

@@ -51,7 +51,9 @@ def close(name, path, pixels):
     width = max(3 * read_material(path).header.size_mm, 15) / 1000 * 0.45 / side
     eye = np.array([0.1, -1.1, 0.35])
     depsgraph = bpy.context.evaluated_depsgraph_get()
-    _, spot, *_ = bpy.context.scene.ray_cast(depsgraph, centre + eye + (-0.07, 0, 0.03), -eye)
+    # Without a pattern, a ball shows its grain beside the highlight.
+    height = 0.03 if name in _SOFT or read_material(path).textured else -0.035
+    _, spot, *_ = bpy.context.scene.ray_cast(depsgraph, centre + eye + (-0.07, 0, height), -eye)
     return cushions.photograph(pixels * 3 // 4, pixels, spot, eye * width * 2.4, lens=100)
 
 

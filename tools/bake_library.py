@@ -6,7 +6,6 @@ Without names, it bakes those that are missing or no longer match their starters
 import argparse
 import hashlib
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import bpy
@@ -24,13 +23,16 @@ from puresample_blender.starters.finishes import PRINCIPLED
 RECORD = Path(__file__).with_name("library.json")
 PICTURE_SIZE = 192
 # The structures have no size and no texture of their own, so the library gives them these.
+# A material is a draft, unless a draft of it is poor.
 MATERIALS = {name: {} for name, starter in STARTERS.items() if starter.size} | {
-    "weave": {"size": 0.6},
+    "weave": {"size": 2, "texture": 32},
     "scales": {"size": 16, "texture": 64},
     "spheres": {"size": 5, "texture": 48},
     "pyramids": {"size": 8, "texture": 32},
-    "corner_cubes": {"size": 4, "texture": 32},
+    "corner_cubes": {"size": 4, "texture": 32, "quality": "standard"},
     "grooves": {"size": 3, "texture": 32},
+    "corduroy": {"quality": "standard"},
+    "felt": {"quality": "standard"},
     "embossing": {"size": 30, "texture": 96},
 }
 
@@ -59,11 +61,11 @@ def is_current(name):
     return is_same and np.allclose(recorded["waves"], now["waves"], rtol=0, atol=1e-6)
 
 
-def bake(name, quality):
+def bake(name):
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     tile = add_starter(name)
-    set_up_tile(tile, **MATERIALS[name])
-    job = baking.bake_tile(tile, replace(scripted_options(tile), quality=quality), preview=False)
+    set_up_tile(tile, **{"quality": "draft"} | MATERIALS[name])
+    job = baking.bake_tile(tile, scripted_options(tile), preview=False)
     baking.queue.wait()
     if job.state is not State.DONE:
         raise SystemExit(f"{name}: {job.message}")
@@ -77,13 +79,12 @@ def bake(name, quality):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME")
-    parser.add_argument("--quality", default="draft")
     parser.add_argument("--pictures", action="store_true", help="only render the pictures again")
     args = parser.parse_args()
     enable_addon()
     for name in args.names or [n for n in MATERIALS if args.pictures or not is_current(n)]:
         if not args.pictures:
-            bake(name, args.quality)
+            bake(name)
         picture = portraits.thumbnail(name, ready_made(name), PICTURE_SIZE)
         Image.fromarray(picture).save(library.picture_of(name), quality=88)
 

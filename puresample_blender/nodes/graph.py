@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import bpy
+import numpy as np
 
 # An output socket to link from, or a constant.
 Value = Any
@@ -62,7 +63,7 @@ class Graph:
             if isinstance(value, bpy.types.NodeSocket):
                 self._tree.links.new(value, node.inputs[key])
                 column = max(column, self._columns.get(value.node.name, -1) + 1)
-            else:
+            elif np.any(np.array(node.inputs[key].default_value) != value):
                 node.inputs[key].default_value = value
         above = list(self._columns.values()).count(column)
         self._columns[node.name] = column
@@ -133,6 +134,5 @@ class Graph:
     def source(self, kind: str, *names: str) -> tuple[Value, ...]:
         """Some outputs of an input node, with its others hidden."""
         node = self.node(kind)
-        for socket in node.outputs:
-            socket.hide = socket.name not in names
+        node.outputs.foreach_set("hide", [socket.name not in names for socket in node.outputs])
         return tuple(node.outputs[name] for name in names)

@@ -151,8 +151,7 @@ def parameter_value(graph: Graph, parameter: Parameter) -> Value:
     """Give the socket, inside the group, that carries the parameter."""
     node = graph.node("NodeGroupInput")
     value = _by_name(node.id_data, parameter.kind, node.outputs)[parameter.name]
-    for socket in node.outputs:
-        socket.hide = socket != value
+    node.outputs.foreach_set("hide", [socket != value for socket in node.outputs])
     return value
 
 

@@ -12,6 +12,8 @@ from puresample_blender import storage
 from puresample_blender.launcher import run_backend
 from puresample_blender.scene.operator import export_folder
 
+_BUILT = tempfile.TemporaryDirectory()
+
 
 def set_up(width=32, height=32, samples=64, bounces=0, location=(0, 0, 6)):
     """A camera that looks straight down, and nothing that biases either renderer."""
@@ -58,7 +60,19 @@ def material(kind="BsdfDiffuse", **inputs):
 
 
 def baked_material(name="baked", model="mixture"):
-    return storage.create_material(name, stored_materials.path(model).read_bytes())
+    return appended(name, stored_materials.path(model).read_bytes())
+
+
+def appended(name, data):
+    """Give a baked material. Its nodes take seconds to build, so they come from a .blend."""
+    path = Path(_BUILT.name, f"{hash((name, data))}.blend")
+    if not path.exists():
+        with storage.trial_data():
+            bpy.data.libraries.write(str(path), {storage.create_material(name, data)})
+    with bpy.data.libraries.load(str(path)) as (found, loaded):
+        loaded.materials = found.materials
+    loaded.materials[0].use_fake_user = True
+    return loaded.materials[0]
 
 
 def add_plane(surface=None, size=5, **placement):

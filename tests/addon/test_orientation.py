@@ -12,6 +12,7 @@ from addon.rendered_scenes import (
     add_lamp,
     add_plane,
     add_world,
+    appended,
     material,
     render_export,
     render_with,
@@ -39,7 +40,11 @@ def add_tile():
 def baked(texture):
     tile = add_tile()
     with mock.patch.dict(os.environ, PURESAMPLE_EFFORT="0.4"):
-        baking.bake_tile(tile, baking.BakeOptions(quality="draft", texture=texture), preview=False)
+        baking.bake_tile(
+            tile,
+            baking.BakeOptions(quality="draft", texture=texture, roughness=False),
+            preview=False,
+        )
         baking.queue.wait()
     data = storage.material_data(tile.puresample_baked)
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
@@ -74,7 +79,7 @@ def test_a_texture_lies_as_the_tile_does(render):
     tile = add_tile()
     geometry = render_with("CYCLES")
     bpy.data.objects.remove(tile)
-    add_plane(storage.create_material("Baked", data), size=2)
+    add_plane(appended("Baked", data), size=2)
     image = render()
     assert_same_way_round(image, geometry)
     for shift in ((0, 1), (0, -1), (1, 0), (-1, 0)):
@@ -110,5 +115,5 @@ def test_switching_engine_moves_no_highlight(texture, change):
     data = baked(texture)
     look_down()
     add_lamp("POINT", location=(0.3, 0.5, 1.2), shadow_soft_size=0)
-    CHANGES[change](add_plane(storage.create_material("Baked", data), size=2.8))
+    CHANGES[change](add_plane(appended("Baked", data), size=2.8))
     assert_same_way_round(render_with("CYCLES"), render_export())

@@ -6,7 +6,7 @@ import pytest
 
 import stored_materials
 from addon.instant_bakes import plain
-from addon.rendered_scenes import add_node, add_world, render_export, render_with, set_up
+from addon.rendered_scenes import add_node, add_world, appended, render_export, render_with, set_up
 from puresample.material import material_bytes
 from puresample_blender import following, storage
 from puresample_blender.assignment import assign
@@ -18,7 +18,7 @@ SIZE_MM = 20
 
 
 def sized(data=None):
-    material = storage.create_material("Cloth", data or plain("textured", size_mm=SIZE_MM))
+    material = appended("Cloth", data or plain("textured", size_mm=SIZE_MM))
     start_at_real_size(storage.find_group_node(material), material.puresample_size)
     return material
 

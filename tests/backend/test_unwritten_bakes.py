@@ -20,7 +20,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def forbid_training(monkeypatch):
-    monkeypatch.setattr(loop, "_step", lambda *_: pytest.fail("It trains."))
+    monkeypatch.setattr(loop, "_optimisers", lambda *_, **__: pytest.fail("It trains."))
 
 
 @pytest.mark.parametrize("output", ["paint.puresample", "library/"])
